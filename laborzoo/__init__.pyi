@@ -1,0 +1,22 @@
+from . import custom_ops as custom_ops
+from . import errors as errors
+from . import models as models
+from . import step_methods as step_methods
+from .data import datasets as datasets
+from .data.reader import read as read
+from .errors import ConvergenceError as ConvergenceError
+from .errors import DataError as DataError
+from .errors import FitFileError as FitFileError
+from .errors import LaborzooError as LaborzooError
+from .errors import SamplerError as SamplerError
+from .errors import SpecificationError as SpecificationError
+from .errors import TrustWarning as TrustWarning
+from .lab.samplers import compare_fits as compare_fits
+from .lab.samplers import compare_samplers as compare_samplers
+from .models.burdett_mortensen.distributions import EquilibriumWage as EquilibriumWage
+from .models.burdett_mortensen.model import BurdettMortensen as BurdettMortensen
+from .models.loading import load as load
+from .models.priors import Prior as Prior
+from .results.fit import Fit as Fit
+
+__version__: str
