@@ -1,0 +1,5 @@
+"""PyTensor Ops, each with one compiled kernel behind it."""
+
+from laborzoo.custom_ops.equilibrium_wage import equilibrium_wage_logpdf
+
+__all__ = ["equilibrium_wage_logpdf"]

@@ -1,0 +1,47 @@
+"""What every Op shares: one kernel serves Python and Numba, and a twin serves JAX."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+from pytensor.compile.mode import optdb
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.graph.rewriting.basic import GraphRewriter
+from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
+
+from laborzoo.custom_ops.compiled import source_digest
+
+
+class KernelOp(Op):
+    """An Op with one output, computed by ``kernel`` or, under JAX, by ``jax_twin``."""
+
+    __props__ = ()
+    kernel: Callable[..., Any]
+    jax_twin: Callable[..., Any]
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
+        outputs[0][0] = self.kernel(*inputs)
+
+
+@register_funcify_default_op_cache_key(KernelOp)
+def _numba_version(op: KernelOp, **kwargs: Any) -> tuple[Callable[..., Any], int]:
+    # The integer enters PyTensor's cache key, so that a changed kernel is compiled again.
+    return op.kernel, int(source_digest()[:12], 16)
+
+
+@cache
+def _register_jax_twins() -> None:
+    from pytensor.link.jax.dispatch import jax_funcify
+
+    jax_funcify.register(KernelOp)(lambda op, **kwargs: op.jax_twin)
+
+
+class _RegisterJaxTwins(GraphRewriter):
+    """Runs when a graph is compiled for JAX, so that nobody else pays for importing JAX."""
+
+    def apply(self, fgraph: Any) -> None:
+        _register_jax_twins()
+
+
+optdb.register("laborzoo_register_jax_twins", _RegisterJaxTwins(), "jax", position=0)
