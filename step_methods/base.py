@@ -1,0 +1,129 @@
+"""The PyMC step method, and the interface of the compiled sweeps that it runs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from numpy.random import Generator
+from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
+from pymc.step_methods.state import dataclass_state
+from pymc.util import get_random_generator
+from pytensor.graph.traversal import ancestors
+
+from laborzoo.errors import SamplerError
+from laborzoo.step_methods.points import PointMap
+
+type Sweeps = tuple[np.ndarray, np.ndarray]
+"""The parameters and the statistics after each sweep, one row per sweep."""
+
+
+class Sweeper(ABC):
+    """One chain of a Gibbs sampler. It knows its data and its priors, and nothing of PyMC.
+
+    ``names`` are the variables that it reads, in the order of its parameter vector, and
+    ``updates`` are those that it draws. ``latent_name`` names the per-unit latent variable,
+    if there is one.
+    """
+
+    statistics: ClassVar[tuple[str, ...]]
+    names: Sequence[str]
+    updates: Sequence[str]
+    latent_name: str | None = None
+
+    @abstractmethod
+    def advance(self, rng: Generator, parameters: np.ndarray, sweeps: int, tune: bool) -> Sweeps:
+        """Run so many sweeps from ``parameters``."""
+
+    def latent(self) -> np.ndarray:
+        """The latent variables after the last sweep, one per unit in the data's order."""
+        raise SamplerError("This model has no latent variables to keep. Drop keep_latent=True.")
+
+    def fresh(self) -> "Sweeper":
+        """A copy for another chain."""
+        return deepcopy(self)
+
+
+@dataclass_state
+class GibbsState(StepMethodState):
+    """What PyMC saves to resume a chain."""
+
+    sweeper: Any
+    tune: bool
+
+
+class GibbsStep(BlockedStep):
+    """Runs a ``Sweeper`` inside ``pm.sample``. A model's ``gibbs_steps()`` makes it.
+
+    ``covered`` are the model's variables whose densities the sweeper's conditionals include.
+    """
+
+    name = "laborzoo_gibbs"
+    _state_class = GibbsState
+
+    def __init__(
+        self,
+        vars: Sequence[Any],
+        *,
+        sweeper: Sweeper,
+        covered: Sequence[Any],
+        keep_latent: bool = False,
+        model: pm.Model | None = None,
+        blocked: bool = True,
+        rng: Any = None,
+    ) -> None:
+        self.model = pm.modelcontext(model)
+        self.covered = list(covered)
+        self.vars = [self.model.rvs_to_values[variable] for variable in vars]
+        self.points = PointMap(self.model, [v for v in covered if v in self.model.free_RVs])
+        self.pristine, self.sweeper = sweeper, sweeper.fresh()
+        self.keep_latent = keep_latent
+        self.blocked, self.tune = blocked, True
+        self.rng = get_random_generator(rng)
+        self._refuse_uncovered_terms()
+
+        self.stats_dtypes_shapes = {name: (np.int64, []) for name in sweeper.statistics}
+        if keep_latent:
+            self.stats_dtypes_shapes["latent"] = (object, [sweeper.latent().size])
+        self.stats_dtypes = [{name: kind for name, (kind, _) in self.stats_dtypes_shapes.items()}]
+
+    @staticmethod
+    def competence(var: Any, has_grad: bool) -> Competence:
+        """Never chosen automatically, because it suits only the model that it was made for."""
+        return Competence.INCOMPATIBLE
+
+    @staticmethod
+    def _make_progressbar_update_functions() -> tuple[Callable[[Any], dict[str, Any]]]:
+        return (lambda statistics: {},)
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        self._refuse_uncovered_terms()
+        self.sweeper, self.tune = self.pristine.fresh(), tune > 0
+
+    def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[Any]]:
+        values = self.points.to_natural(point)
+        draws, counts = self.sweeper.advance(self.rng, self.vector(values), 1, self.tune)
+        values |= dict(zip(self.sweeper.names, draws[0], strict=True))
+        statistics = dict(zip(self.sweeper.statistics, counts[0], strict=True))
+        if self.keep_latent:
+            statistics["latent"] = self.sweeper.latent()
+        # Every coordinate is rewritten, since one variable's transform may depend on another.
+        return point | self.points.to_point(values), [statistics]
+
+    def vector(self, values: dict[str, Any]) -> np.ndarray:
+        """The sweeper's parameter vector, from values by name."""
+        return np.array([values[name] for name in self.sweeper.names], dtype=float)
+
+    def _refuse_uncovered_terms(self) -> None:
+        ours = set(self.points.variables)
+        added = [t for t in self.model.basic_RVs + self.model.potentials if t not in self.covered]
+        for term in added:
+            if used := sorted(variable.name for variable in ours.intersection(ancestors([term]))):
+                raise SamplerError(
+                    f"{term.name!r} was added to the model and depends on {', '.join(used)}. The "
+                    "Gibbs conditionals do not include it, so their posterior would be wrong. "
+                    "Use pm.sample() without these steps."
+                )

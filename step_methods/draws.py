@@ -1,0 +1,154 @@
+"""Exact draws that the samplers share. Every loop is bounded, and has an exact fallback."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from laborzoo.custom_ops.compiled import kernel, template
+from laborzoo.custom_ops.quadrature import legendre
+
+type LogDensity = Callable[[float, Any], float]
+
+TRIES = 64
+"""Proposals that a rejection loop makes before it turns to its fallback."""
+
+SHRINKS = 200
+"""Shrinkages before a slice sampler stays put. Each path has a reverse of the same length, so
+the limit leaves the target invariant."""
+
+_PANELS = 32
+_NODES, _WEIGHTS = legendre(8)
+
+
+@kernel
+def accepts(rng: Generator, log_ratio: float) -> bool:
+    """True with probability min(1, exp(log_ratio))."""
+    return -rng.standard_exponential() < log_ratio
+
+
+@kernel
+def log_normal_tail(z: float) -> float:
+    """ln P(Z > z) for a standard normal Z, accurate in both tails."""
+    if z < 0:
+        return math.log1p(-0.5 * math.erfc(-z / math.sqrt(2)))
+    if z < 35:
+        return math.log(0.5 * math.erfc(z / math.sqrt(2)))
+    x = 1 / (z * z)
+    series = 1 - x * (1 - 3 * x * (1 - 5 * x * (1 - 7 * x)))
+    return -0.5 * z * z + math.log(series / (z * math.sqrt(2 * math.pi)))
+
+
+@template
+def _mass(log_density: LogDensity, args: Any, start: float, width: float, peak: float) -> float:
+    total = 0.0
+    for k in range(_NODES.size):
+        total += _WEIGHTS[k] * math.exp(log_density(start + width * _NODES[k], args) - peak)
+    return total * width
+
+
+@template
+def draw_by_inversion(
+    rng: Generator, log_density: LogDensity, args: Any, lower: float, upper: float
+) -> float:
+    """Invert a distribution function numerically. The density must be smooth on the interval."""
+    width = (upper - lower) / _PANELS
+    peak = -math.inf
+    for panel in range(_PANELS + 1):
+        peak = max(peak, log_density(lower + panel * width, args))
+    below = np.zeros(_PANELS + 1)
+    for panel in range(_PANELS):
+        mass = _mass(log_density, args, lower + panel * width, width, peak)
+        below[panel + 1] = below[panel] + mass
+    target = rng.random() * below[-1]
+    panel = min(np.searchsorted(below[1:], target), _PANELS - 1)
+
+    start, left, right, x = lower + panel * width, 0.0, width, width / 2
+    for _ in range(SHRINKS):
+        excess = below[panel] + _mass(log_density, args, start, x, peak) - target
+        if abs(excess) <= 1e-13 * below[-1]:
+            break
+        left, right = (left, x) if excess > 0 else (x, right)
+        newton = x - excess / math.exp(log_density(start + x, args) - peak)
+        x = newton if left < newton < right else (left + right) / 2
+    return start + x
+
+
+@template
+def slice_step(rng: Generator, log_density: LogDensity, args: Any, x: float, width: float) -> float:
+    """One reversible move from x, by Neal's (2003) shrinkage procedure."""
+    level = log_density(x, args) - rng.standard_exponential()
+    left = x - width * rng.random()
+    right = left + width
+    result = x
+    for _ in range(SHRINKS):
+        proposal = left + (right - left) * rng.random()
+        if log_density(proposal, args) > level:
+            result = proposal
+            break
+        left, right = (proposal, right) if proposal < x else (left, proposal)
+    return result
+
+
+@kernel
+def _standard_normal_log_density(z: float, _: Any) -> float:
+    return -0.5 * z * z
+
+
+@kernel
+def _truncated_standard_normal(rng: Generator, a: float, b: float) -> float:
+    """For a + b ≥ 0. Robert's (1995) three proposals, each used where it accepts a third."""
+    nearest = max(a, 0.0)
+    if (b - a) * (1 + nearest) < 2:
+        for _ in range(TRIES):
+            z = a + (b - a) * rng.random()
+            if accepts(rng, 0.5 * (nearest - z) * (nearest + z)):
+                return z
+    elif a < 0:
+        for _ in range(TRIES):
+            z = rng.standard_normal()
+            if a <= z <= b:
+                return z
+    else:
+        rate = 0.5 * (a + math.sqrt(a * a + 4))
+        for _ in range(TRIES):
+            z = a + rng.standard_exponential() / rate
+            if z <= b and accepts(rng, -0.5 * (z - rate) ** 2):
+                return z
+    reach = math.sqrt(nearest**2 + 72)
+    return draw_by_inversion(rng, _standard_normal_log_density, 0, max(a, -reach), min(b, reach))
+
+
+@kernel
+def truncated_normal(rng: Generator, mean: float, sd: float, lower: float, upper: float) -> float:
+    """A normal draw between two bounds, however far into a tail they lie."""
+    a, b = (lower - mean) / sd, (upper - mean) / sd
+    if a + b < 0:
+        x = mean - sd * _truncated_standard_normal(rng, -b, -a)
+    else:
+        x = mean + sd * _truncated_standard_normal(rng, a, b)
+    return min(max(x, lower), upper)  # Rounding can leave x a hair outside.
+
+
+@kernel
+def draw_normal_mean(
+    rng: Generator, sample: np.ndarray, sd: float, prior: tuple[float, float]
+) -> float:
+    """The mean of a normal sample of known sd, under a normal prior."""
+    prior_mean, prior_sd = prior
+    variance = 1 / (prior_sd**-2 + sample.size / sd**2)
+    mean = variance * (prior_mean / prior_sd**2 + sample.sum() / sd**2)
+    return mean + math.sqrt(variance) * rng.standard_normal()
+
+
+@kernel
+def draw_normal_sd(
+    rng: Generator, sample: np.ndarray, mean: float, prior: tuple[float, float]
+) -> float:
+    """The sd of a normal sample of known mean, under a gamma prior on the precision."""
+    (prior_shape, prior_rate), squares = prior, 0.0
+    for value in sample:
+        squares += (value - mean) ** 2
+    return math.sqrt((prior_rate + squares / 2) / rng.standard_gamma(prior_shape + sample.size / 2))

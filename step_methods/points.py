@@ -1,0 +1,51 @@
+"""Between PyMC's unconstrained points and parameters on their natural scale."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+from pytensor.compile.mode import Mode
+from pytensor.graph.replace import graph_replace, vectorize_graph
+
+# These graphs are a few scalar operations, so compiling them would cost more than it saves.
+_INTERPRETED = Mode(linker="py", optimizer=None)
+
+
+class Interpreted:
+    """A function of named variables, which may carry ``batch`` leading dimensions."""
+
+    def __init__(self, inputs: Sequence[Any], outputs: Mapping[str, Any], batch: int = 0) -> None:
+        self._inputs, self._outputs = [variable.name for variable in inputs], list(outputs)
+        arguments = [v.type.clone(shape=(None,) * batch + v.type.shape)() for v in inputs]
+        graph, pairs = list(outputs.values()), dict(zip(inputs, arguments, strict=True))
+        graph = (
+            vectorize_graph(graph, pairs) if batch else graph_replace(graph, pairs, strict=False)
+        )
+        self._function = pytensor.function(
+            arguments, graph, mode=_INTERPRETED, on_unused_input="ignore", accept_inplace=True
+        )
+
+    def __call__(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        results = self._function(*(np.asarray(values[name]) for name in self._inputs))
+        return dict(zip(self._outputs, results, strict=True))
+
+
+class PointMap:
+    """Both directions of the transforms of some of a model's free variables."""
+
+    def __init__(self, model: pm.Model, variables: Sequence[Any], batch: int = 0) -> None:
+        self.variables = list(variables)
+        coordinates = [model.rvs_to_values[variable] for variable in variables]
+        natural, unconstrained = {}, {}
+        for variable, coordinate, value in zip(
+            variables, coordinates, model.replace_rvs_by_values(variables), strict=True
+        ):
+            transform = model.rvs_to_transforms[variable]
+            natural[variable.name] = value
+            unconstrained[coordinate.name] = (
+                transform.forward(variable, *variable.owner.inputs) if transform else variable
+            )
+        self.to_natural = Interpreted(coordinates, natural, batch)
+        self.to_point = Interpreted(variables, unconstrained, batch)
