@@ -1,0 +1,63 @@
+"""Koop's (2002) models as a careful PyMC user would write them, without laborzoo.
+
+Each has the paper's priors, explicit latent variables, and a transform at every bound, so
+that NUTS meets no wall.
+"""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval
+
+BETA = 1 / 3  # 1 / (1 + kappa), at the paper's kappa = 2
+PRIOR_SD = np.sqrt(2)
+
+
+def _reservation_wage_below(wage):
+    return pm.LogNormal(
+        "reservation_wage",
+        5,
+        PRIOR_SD,
+        default_transform=Interval(0.0, wage.min()),
+        initval=0.9 * wage.min(),
+    )
+
+
+def basic(wage):
+    with pm.Model() as model:
+        r = _reservation_wage_below(wage)
+        slack = pm.HalfFlat("slack")
+        lowest = (wage.max() - BETA**2 * r) / (1 - BETA**2)
+        p = pm.Deterministic("productivity", lowest + slack)
+        pm.Potential("prior", pm.logp(pm.LogNormal.dist(6, PRIOR_SD), p))
+        pm.Potential("wage", -0.5 * (wage.size * pt.log(p - r) + pt.log(p - wage).sum()))
+    return model
+
+
+def productivity(wage):
+    """One latent s per worker, where w = p - (p - r) s²."""
+    with pm.Model() as model:
+        r = _reservation_wage_below(wage)
+        mu = pm.Normal("log_productivity_mean", 6, PRIOR_SD)
+        sd = pm.Deterministic("log_productivity_sd", pm.Gamma("precision", 0.5, 0.5) ** -0.5)
+        s = pm.Uniform("s", BETA, 1, shape=wage.size)
+        p = r + (wage - r) / (1 - s**2)
+        pm.Potential("wage", pm.logp(pm.LogNormal.dist(mu, sd), p) - pt.log1p(-(s**2)))
+        above_r = pm.logcdf(pm.Normal.dist(), (mu - pt.log(r)) / sd)
+        pm.Potential("truncation", -wage.size * above_r)
+    return model
+
+
+def error(wage):
+    """One latent s per worker, which is the non-centred form of the true wage."""
+    with pm.Model() as model:
+        r = pm.LogNormal("reservation_wage", 5, PRIOR_SD)
+        surplus = pm.HalfFlat("surplus", initval=wage.std())
+        p = pm.Deterministic("productivity", r + surplus)
+        pm.Potential("prior", pm.logp(pm.LogNormal.dist(6, PRIOR_SD), p))
+        mean = pm.Normal("error_mean", 0, np.sqrt(10))
+        precision = pm.Gamma("precision", 5e-5, 5e-6, initval=1 / wage.var())
+        sd = pm.Deterministic("error_sd", precision**-0.5)
+        s = pm.Uniform("s", BETA, 1, shape=wage.size)
+        pm.Normal("wage", p - surplus * s**2 - mean, sd, observed=wage)
+    return model

@@ -1,0 +1,1 @@
+"""The ``laborzoo`` command. Nothing here imports PyMC until a command runs."""

@@ -1,0 +1,138 @@
+"""The flags that commands share, and one subcommand per model with that model's own flags."""
+
+import json
+from collections.abc import Callable
+from dataclasses import Field, fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from laborzoo.models.registry import MODELS, options_class
+
+type Decorator = Callable[[Any], Any]
+
+NEW_FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
+
+
+def _stack(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _parse_columns(context: Any, parameter: Any, pairs: tuple[str, ...]) -> dict[str, str]:
+    columns = {}
+    for pair in pairs:
+        standard, equals, own = pair.partition("=")
+        if not equals or standard in columns:
+            raise click.BadParameter(f"{pair!r}: give each standard name once, as in wage=earnwk.")
+        columns[standard] = own
+    return columns
+
+
+def _parse_priors(context: Any, parameter: Any, text: str) -> Any:
+    if text in ("default", "paper"):
+        return None if text == "default" else text
+    try:
+        return json.loads(text if text.lstrip().startswith("{") else Path(text).read_text("utf-8"))
+    except (OSError, ValueError) as error:
+        raise click.BadParameter(
+            f"{error}. Give default, paper, a JSON object such as '{{\"kappa\": 3}}', or a file of one."
+        ) from error
+
+
+def _number_or_word(context: Any, parameter: Any, text: str | None) -> Any:
+    """The model itself says what is wrong with a value."""
+    for kind in (int, float) if text is not None else ():
+        try:
+            return kind(str(text))
+        except ValueError:
+            continue
+    return None if text == "none" else text
+
+
+def _model_flag(option: Field[Any]) -> Decorator:
+    choices = [str(choice).lower() for choice in option.metadata.get("choices", ())]
+    return click.option(
+        f"--{option.name.replace('_', '-')}",
+        type=click.Choice(choices) if choices else str,
+        metavar=None if choices else "VALUE",
+        default=str(option.default).lower(),
+        callback=_number_or_word,
+        help=option.metadata["help"],
+    )
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table.")
+columns = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="STANDARD=YOURS",
+    callback=_parse_columns,
+    help="Say which column is which, as in wage=earnwk. May be repeated.",
+)
+priors = click.option(
+    "--priors",
+    default="default",
+    callback=_parse_priors,
+    help="default, paper, or overrides as JSON or a JSON file.",
+)
+
+
+def output_folder(default: str) -> Decorator:
+    """The folder for a command's files."""
+    folder = click.Path(file_okay=False, path_type=Path)
+    return click.option("--output", type=folder, default=default, help="The folder to write to.")
+
+
+def sampling(seed: int | None = None) -> Decorator:
+    """The flags that become arguments of ``fit``."""
+    return _stack(
+        click.option("--draws", type=click.IntRange(1), default=1000, help="Draws per chain."),
+        click.option("--tune", type=click.IntRange(0), default=1000, help="Warm-up per chain."),
+        click.option("--chains", type=click.IntRange(1), default=4, help="Independent chains."),
+        click.option("--cores", type=click.IntRange(1), help="Chains to run at once."),
+        click.option(
+            "--seed", "random_seed", type=click.IntRange(0), default=seed, help="Random seed."
+        ),
+        click.option("--quiet", is_flag=True, help="Show no progress."),
+    )
+
+
+def for_each_model(main: click.Group, verb: str) -> Decorator:
+    """Register ``verb MODEL FILE``. The function gets the model's name and its options."""
+
+    def register(function: Any) -> Any:
+        group = click.Group(verb, help=function.__doc__, subcommand_metavar="MODEL FILE [OPTIONS]")
+        for name in MODELS:
+            group.add_command(_model_command(name, function))
+        main.add_command(group)
+        return function
+
+    return register
+
+
+def _model_command(name: str, function: Any) -> click.Command:
+    own = fields(options_class(name))
+
+    def run(**arguments: Any) -> None:
+        names = [option.name for option in own] + ["priors", "wage_scale"]
+        function(name, {option: arguments.pop(option) for option in names}, **arguments)
+
+    run.__click_params__ = list(function.__click_params__)  # type: ignore[attr-defined]
+    return _stack(
+        click.command(name, help=options_class(name).__doc__),
+        click.argument("file", type=click.Path(path_type=Path)),
+        *map(_model_flag, own),
+        priors,
+        click.option("--wage-scale", type=float, help="The unit of the default priors."),
+        columns,
+        sampling(),
+        as_json,
+        click.option("--plot", type=NEW_FILE, help="Write a picture to this file."),
+    )(run)

@@ -1,0 +1,1 @@
+"""What fitting returns: draws, summaries, warnings and the saved file."""

@@ -1,0 +1,98 @@
+"""Summaries of draws, and the reasons not to trust them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+R_HAT_LIMIT = 1.01
+ESS_LIMIT = 400
+_LEAST_DRAWS = 4
+_UNMOVED = 0.08  # The largest gap between the prior's and the posterior's distribution functions.
+
+
+def scalar_draws(posterior: xr.DataTree) -> dict[str, np.ndarray]:
+    """A chain-by-draw array for each scalar. An element of a vector is named ``name[label]``."""
+    draws = {}
+    for name, variable in posterior.data_vars.items():
+        variable = variable.transpose("chain", "draw", ...)
+        for index in np.ndindex(variable.shape[2:]):
+            labels = [
+                str(variable[d].values[i]) for d, i in zip(variable.dims[2:], index, strict=True)
+            ]
+            key = f"{name}[{', '.join(labels)}]" if labels else str(name)
+            draws[key] = variable.values[(..., *index)].astype(float)
+    return draws
+
+
+def convergence(draws: np.ndarray) -> dict[str, float]:
+    """R-hat, effective sample sizes and the mean's Monte Carlo error; NaN where undefined."""
+    result = dict.fromkeys(("mcse_mean", "ess_bulk", "ess_tail", "r_hat"), np.nan)
+    if draws.shape[1] < _LEAST_DRAWS or not np.isfinite(draws).all() or np.ptp(draws) == 0:
+        return result
+    # A chain that never moves has no variance, and gives an infinite or undefined R-hat.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        result["mcse_mean"] = float(az.mcse(draws, method="mean"))
+        result["ess_bulk"] = float(az.ess(draws, method="bulk"))
+        result["ess_tail"] = float(az.ess(draws, method="tail", prob=(0.05, 0.95)))
+        if len(draws) > 1:
+            result["r_hat"] = float(az.rhat(draws))
+    return result
+
+
+def describe(draws: np.ndarray, level: float) -> dict[str, float]:
+    """The mean, the sd, and the central interval that holds ``level`` of the draws."""
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
+    sd = draws.std(ddof=1) if draws.size > 1 else np.nan
+    return {"mean": draws.mean(), "sd": sd, "lower": lower, "upper": upper}
+
+
+def sampling_problems(table: pd.DataFrame, chains: int, divergences: int) -> list[str]:
+    """In plain words, why the draws may not represent the posterior."""
+    problems = []
+    if undefined := list(table.index[table["ess_bulk"].isna()]):
+        problems.append(
+            f"Convergence cannot be judged for {', '.join(undefined)}: the draws are too few, "
+            "never move, or are not finite."
+        )
+    table = table.drop(undefined)
+    if chains == 1:
+        problems.append("One chain cannot show convergence. Run at least two.")
+    elif len(apart := table["r_hat"][~(table["r_hat"] < R_HAT_LIMIT)]):
+        problems.append(
+            f"The chains disagree about {', '.join(apart.index)} (R-hat up to {apart.max():.3f}; "
+            f"it should be below {R_HAT_LIMIT}). Do not use these numbers. Raise tune and draws, "
+            "or try another sampler."
+        )
+    ess = table[["ess_bulk", "ess_tail"]].min(axis="columns")
+    if len(few := ess[ess < ESS_LIMIT]):
+        problems.append(
+            f"The draws of {', '.join(few.index)} are worth as few as {few.min():.0f} independent "
+            f"ones (ESS; it should be at least {ESS_LIMIT}), so their summaries are noisy. "
+            "Raise draws."
+        )
+    if divergences:
+        problems.append(
+            f"NUTS had {divergences} divergences, so it may have missed part of the posterior. "
+            "Pass target_accept=0.99, or try another sampler."
+        )
+    return problems
+
+
+def unmoved_from_prior(draws: Mapping[str, np.ndarray], priors: Mapping[str, Any]) -> list[str]:
+    """Name the parameters whose posterior is hard to tell from their prior."""
+    unmoved = [
+        name
+        for name, prior in priors.items()
+        if name in draws and stats.kstest(draws[name].ravel(), prior.scipy.cdf).statistic < _UNMOVED
+    ]
+    if not unmoved:
+        return []
+    return [
+        f"The data did not move {', '.join(unmoved)} from the prior, so what is reported for it "
+        "is your assumption and not a finding. Other parameters may depend on that assumption."
+    ]

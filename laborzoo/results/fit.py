@@ -1,0 +1,147 @@
+"""A fitted model: the draws, with the data and the specification that they came from."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.random import Generator
+
+from laborzoo.results import diagnostics, storage
+from laborzoo.results.arguments import generator, probability, whole_number
+from laborzoo.results.display import Displayed, warn_of
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(Displayed):
+    """What ``model.fit`` and ``lz.load`` return.
+
+    ``data`` holds the standard columns that were used, and ``priors`` the priors that were
+    applied, in the data's own unit. ``compile_seconds`` is all the time not spent sampling.
+    """
+
+    model: Any
+    data: pd.DataFrame
+    idata: xr.DataTree
+    sampler: str
+    priors: Mapping[str, Any]
+    wage_scale: float
+    notes: tuple[str, ...]
+    compile_seconds: float
+    sampling_seconds: float
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """By variable: the mean, the sd, a central credible interval, and the diagnostics."""
+        level = probability("level", level)
+        rows = {name: diagnostics.describe(x, level) for name, x in self._draws.items()}
+        return pd.DataFrame(rows).T.join(self._convergence).rename_axis("variable")
+
+    @property
+    def divergences(self) -> int:
+        """Divergent NUTS transitions after tuning."""
+        statistics = self.idata["sample_stats"]
+        return int(statistics["diverging"].sum()) if "diverging" in statistics else 0
+
+    @property
+    def converged(self) -> bool:
+        """Whether R-hat, the effective sample sizes and the divergences all pass."""
+        return not self._sampling_problems
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Every reason not to trust the result, in plain words."""
+        unmoved = diagnostics.unmoved_from_prior(self._draws, self.priors)
+        return (*self._sampling_problems, *unmoved)
+
+    def warn(self) -> None:
+        """Issue each of ``warnings`` as a ``TrustWarning``."""
+        warn_of(self.warnings)
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the data against the fitted model, with a credible band. Returns the figure."""
+        import matplotlib.pyplot as plt
+
+        if axes is None:
+            _, axes = plt.subplots(figsize=(7, 4.2), layout="constrained")
+        self.model._plot(self, axes)
+        return axes.figure
+
+    def predict(
+        self, n: int | None = None, draws: int = 200, random_seed: int | Generator | None = None
+    ) -> pd.DataFrame:
+        """Simulated data from the posterior predictive distribution.
+
+        For each of ``draws`` posterior draws, numbered in the ``draw`` column, it holds ``n``
+        new units, by default as many as the data have.
+        """
+        n = self.units if n is None else whole_number("n", n, least=1)
+        draws = whole_number("draws", draws, least=1)
+        frames = self.model._predict(self, n, draws, generator(random_seed))
+        numbered = [frame.assign(draw=i, simulated=True) for i, frame in enumerate(frames)]
+        return pd.concat(numbered, ignore_index=True)
+
+    def parameter_draws(self, n: int | None = None) -> list[dict[str, float]]:
+        """Up to ``n`` evenly spaced draws, each a ``params`` dict with the fixed values in it."""
+        total = next(iter(self._draws.values())).size
+        count = total if n is None else min(whole_number("n", n, least=1), total)
+        return self._parameters_at(np.linspace(0, total - 1, count).astype(int))
+
+    @property
+    def units(self) -> int:
+        """The number of independent units in the data."""
+        return self.model._problem_of(self).data.units
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which ``lz.load`` opens."""
+        record = {
+            "specification": json.loads(self.model.to_json()),
+            "sampler": self.sampler,
+            "priors": {
+                n: p if isinstance(p, float) else p.to_json() for n, p in self.priors.items()
+            },
+            "wage_scale": self.wage_scale,
+            "notes": self.notes,
+            "compile_seconds": self.compile_seconds,
+            "sampling_seconds": self.sampling_seconds,
+        }
+        storage.write(path, self.idata, self.data, record)
+
+    @cached_property
+    def _draws(self) -> dict[str, np.ndarray]:
+        """Parameters first, in the model's order, whichever sampler drew them."""
+        draws = diagnostics.scalar_draws(self.idata["posterior"])
+        order = [*self.priors, *self.model._derived_names()]
+        return {name: draws[name] for name in order if name in draws} | draws
+
+    def _parameters_at(self, flat_indices: np.ndarray) -> list[dict[str, float]]:
+        fixed = {name: p for name, p in self.priors.items() if isinstance(p, float)}
+        free = {name: self._draws[name].ravel() for name in self.priors if name not in fixed}
+        return [fixed | {name: float(x[i]) for name, x in free.items()} for i in flat_indices]
+
+    @cached_property
+    def _convergence(self) -> pd.DataFrame:
+        return pd.DataFrame({n: diagnostics.convergence(x) for n, x in self._draws.items()}).T
+
+    @cached_property
+    def _sampling_problems(self) -> list[str]:
+        chains = self.idata["posterior"].sizes["chain"]
+        return diagnostics.sampling_problems(self._convergence, chains, self.divergences)
+
+    def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
+        sizes = self.idata["posterior"].sizes
+        heading = (
+            f"{self.model!r} on {self.units:,} {'simulated ' * ('simulated' in self.data)}"
+            f"observations, by {self.sampler}: {sizes['chain']} chains of {sizes['draw']:,} draws"
+        )
+        fixed = ", ".join(f"{n} = {p:g}" for n, p in self.priors.items() if isinstance(p, float))
+        remarks = [
+            "lower and upper bound a 95% credible interval." + f" Fixed: {fixed}." * bool(fixed),
+            *self.notes,
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
+        return heading, self.summary(), remarks

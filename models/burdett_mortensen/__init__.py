@@ -1,0 +1,1 @@
+"""Burdett–Mortensen wage posting, as estimated by Koop (2002)."""

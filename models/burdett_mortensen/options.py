@@ -1,0 +1,39 @@
+"""The options of ``BurdettMortensen``. The command line reads them without importing PyMC."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True, repr=False)
+class Options:
+    """Burdett-Mortensen wage posting (Koop 2002)."""
+
+    extension: str | None = field(
+        default=None,
+        metadata={
+            "choices": (None, "productivity", "error", "both"),
+            "help": "What spreads wages beyond the basic model.",
+        },
+    )
+    mixing: str = field(
+        default="normal",
+        metadata={
+            "choices": ("normal", "dirichlet"),
+            "help": "The distribution of log productivity or of the error.",
+        },
+    )
+    kappa: Any = field(
+        default=2.0,
+        metadata={"help": 'Offers on the job per layoff: a number, or "estimate".'},
+    )
+    sample: str = field(
+        default="offers",
+        metadata={
+            "choices": ("offers", "earnings"),
+            "help": "Wages accepted on leaving unemployment, or a cross-section of the employed.",
+        },
+    )
+    top_code: float | None = field(
+        default=None,
+        metadata={"help": "Wages at or above this are known only to be at least this."},
+    )

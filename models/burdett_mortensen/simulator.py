@@ -1,0 +1,64 @@
+"""Simulated workers."""
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from scipy import stats
+
+from laborzoo.errors import SpecificationError
+from laborzoo.models.burdett_mortensen.market import Market
+
+
+def latent_distribution(market: Market) -> "stats.rv_continuous":
+    """The normal of ln p given p > r or, if productivity does not vary, of the error."""
+    if market.productivity is not None:
+        return stats.norm(market.error_mean, market.error_sd)
+    mean, sd = market.log_productivity_mean, market.log_productivity_sd
+    return stats.truncnorm((np.log(market.reservation_wage) - mean) / sd, np.inf, mean, sd)
+
+
+def draw_latent(market: Market, n: int, rng: Generator) -> np.ndarray:
+    """Each worker's ln p or error. Under a Dirichlet process, by the Pólya urn (4.2)."""
+    latent = latent_distribution(market).rvs(n, random_state=rng)
+    if market.concentration is not None:
+        picks = rng.random(n) * (market.concentration + np.arange(n))
+        for i in np.flatnonzero(picks < np.arange(n)):
+            latent[i] = latent[int(picks[i])]
+    return latent
+
+
+def simulate(
+    market: Market,
+    n: int,
+    sample: str,
+    top_code: float | None,
+    rng: Generator,
+    latent: np.ndarray | None = None,
+) -> pd.DataFrame:
+    """Wages, and the completed spells that the market's rates allow."""
+    productivity, error = market.productivity, np.zeros(n)
+    if productivity is not None and not productivity > market.reservation_wage:
+        raise SpecificationError(
+            f"productivity ({productivity:g}) must exceed reservation_wage "
+            f"({market.reservation_wage:g}), or no firm hires."
+        )
+    s = market.place_at(rng.random(n), sample)
+    if productivity is None:
+        productivity = np.exp(draw_latent(market, n, rng) if latent is None else latent)
+        if market.error_sd is not None:
+            error = rng.normal(market.error_mean, market.error_sd, n)
+    elif market.error_sd is not None:
+        error = draw_latent(market, n, rng) if latent is None else latent
+
+    columns = {"wage": market.wage_at(s, productivity) - error}
+    if top_code is not None:
+        columns["top_coded"] = columns["wage"] >= top_code
+        columns["wage"] = np.minimum(columns["wage"], top_code)
+    if market.arrival is not None:
+        columns["duration"] = rng.exponential(1 / market.arrival, n)
+        columns["completed"] = np.full(n, True)
+    if market.layoff_rate is not None:
+        columns["job_duration"] = rng.exponential(market.beta / (market.layoff_rate * s))
+        columns["job_completed"] = np.full(n, True)
+        columns["destination"] = np.where(rng.random(n) < market.beta / s, "unemployment", "job")
+    return pd.DataFrame(columns)

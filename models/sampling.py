@@ -1,0 +1,85 @@
+"""Run a sampler, by name, on the PyMC model in context."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from numpy.random import Generator
+
+from laborzoo.errors import SamplerError, unknown
+from laborzoo.results.arguments import whole_number
+from laborzoo.step_methods import GibbsStep, chains
+
+GIBBS = ("gibbs", "gibbs-paper")
+NUTS = ("nuts", "pymc", "nutpie", "numpyro", "blackjax")
+
+# A little above PyMC's 0.8, because small samples give these posteriors curved ridges.
+_TARGET_ACCEPT = 0.9
+
+
+@dataclass(frozen=True)
+class Run:
+    """How long to sample. ``options`` are further arguments of ``pm.sample``."""
+
+    draws: int
+    tune: int
+    chains: int
+    rng: Generator
+    options: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        whole_number("draws", self.draws, least=1)
+        whole_number("tune", self.tune, least=0)
+        whole_number("chains", self.chains, least=1)
+        if self.options.get("cores") is not None:
+            whole_number("cores", self.options["cores"], least=1)
+
+    def sample(self, **defaults: Any) -> xr.DataTree:
+        """Call ``pm.sample``. The fit makes its own convergence checks."""
+        options = {"compute_convergence_checks": False, **defaults, **self.options}
+        return pm.sample(
+            self.draws, tune=self.tune, chains=self.chains, random_seed=self.rng, **options
+        )
+
+
+def check_name(sampler: str) -> None:
+    """Refuse a sampler that is unknown or not installed."""
+    if sampler not in ("auto", *GIBBS, *NUTS):
+        raise SamplerError(unknown("sampler", sampler, ("auto", *GIBBS, *NUTS)))
+    if sampler in ("numpyro", "blackjax") and find_spec(sampler) is None:
+        raise SamplerError(
+            f'{sampler} is not installed. In the checkout, run pip install ".[jax]".'
+        )
+
+
+def by_nuts(sampler: str, run: Run) -> xr.DataTree:
+    """NUTS, on the backend named, or on the one that PyMC prefers."""
+    defaults: dict[str, Any] = {} if sampler == "nuts" else {"nuts_sampler": sampler}
+    if "target_accept" not in run.options.get("nuts", {}):
+        defaults["target_accept"] = _TARGET_ACCEPT
+    return run.sample(**defaults)
+
+
+def by_gibbs(steps: Sequence[GibbsStep], run: Run, latent_every: int) -> xr.DataTree:
+    """Run the steps directly if they need nothing of ``pm.sample``, and through it otherwise."""
+    step = steps[0]
+    alone = len(step.vars) == len(step.model.free_RVs)
+    if alone and chains.OPTIONS.issuperset(run.options):
+        return chains.run_chains(
+            step, run.draws, run.tune, run.chains, run.rng, latent_every=latent_every, **run.options
+        )
+    if alone and (for_nuts := sorted({"target_accept", "nuts", "nuts_sampler"} & {*run.options})):
+        raise SamplerError(f"Only NUTS takes {', '.join(for_nuts)}. Pass sampler='nuts' too.")
+    starts = [chains.scattered_start(step, run.rng) for _ in range(run.chains)]
+    idata = run.sample(step=list(steps), initvals=starts)
+    if latent_every:
+        at = chains.thinned(idata.posterior.sizes["draw"], latent_every)
+        latent = np.array(idata.sample_stats["latent"].values[:, at].tolist(), dtype=float)
+        idata["latent"] = chains.latent_dataset(str(step.sweeper.latent_name), latent, at)
+        for group in {"sample_stats", "warmup_sample_stats"} & set(idata.children):
+            idata[group] = idata[group].to_dataset().drop_vars("latent")
+    return idata
