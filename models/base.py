@@ -4,7 +4,7 @@ import json
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Protocol
 
@@ -20,8 +20,9 @@ from laborzoo.errors import DataError, SamplerError, SpecificationError, unknown
 from laborzoo.models import sampling
 from laborzoo.models.parameters import FrozenPriors, Parameter, choose_priors
 from laborzoo.models.priors import Prior, priors_to_json
-from laborzoo.results.arguments import generator, whole_number
+from laborzoo.results.arguments import evenly, generator, whole_number
 from laborzoo.results.estimate import Estimate
+from laborzoo.results.evidence import Evidence, from_draws
 from laborzoo.results.fit import Fit
 from laborzoo.step_methods import GibbsStep, Sweeper
 
@@ -34,6 +35,10 @@ class Data(Protocol):
     @property
     def frame(self) -> pd.DataFrame:
         """The standard columns that the model uses, cleaned."""
+
+    @property
+    def observed(self) -> np.ndarray:
+        """A row per unit of all that the likelihood is a density of, to tell data sets apart."""
 
     @property
     def units(self) -> int:
@@ -90,7 +95,7 @@ class Model[D: Data](ABC):
             raise SamplerError(unknown("Gibbs sampler", sampler, sampling.GIBBS))
         context = pm.Model.get_context(error_if_none=False)
         builder, problem, covered = getattr(context, "_laborzoo", (None, None, ()))
-        if builder != self:
+        if problem is None or builder != self:
             raise SamplerError(
                 "gibbs_steps() needs the PyMC model that this same specification built. "
                 "Call it inside `with model.build(data):`."
@@ -136,7 +141,8 @@ class Model[D: Data](ABC):
             sampler=sampler,
             priors=dict(problem.priors),
             wage_scale=problem.wage_scale,
-            notes=problem.notes,
+            notes=(*problem.notes, *self._notes_on(idata)),
+            caveats=tuple(self._caveats(problem)),
             compile_seconds=time.perf_counter() - began - sampling_seconds,
             sampling_seconds=sampling_seconds,
         )
@@ -156,7 +162,7 @@ class Model[D: Data](ABC):
         self, data: Any, params: Mapping[str, float], *, columns: Columns = None
     ) -> np.ndarray:
         """One value per independent unit, with the latent variables integrated out."""
-        return self._log_likelihood(self._read(as_table(data, columns)), self._checked(params))
+        return self._likelihood(self._read(as_table(data, columns)))(self._checked(params))
 
     def mle(self, data: Any, *, columns: Columns = None) -> Estimate:
         """Maximum likelihood. Of the priors, only the fixed values matter."""
@@ -213,13 +219,18 @@ class Model[D: Data](ABC):
     def _simulate(self, params: dict[str, float], n: int, rng: Generator) -> pd.DataFrame: ...
 
     @abstractmethod
-    def _log_likelihood(self, data: D, params: dict[str, float]) -> np.ndarray: ...
+    def _likelihood(self, data: D) -> Callable[[dict[str, float]], np.ndarray]:
+        """A function from parameter values to each unit's log likelihood."""
 
     @abstractmethod
     def _mle(self, problem: Problem[D]) -> Estimate: ...
 
     @abstractmethod
-    def _plot(self, fit: Fit, axes: Any) -> None: ...
+    def _plots(self) -> Mapping[str, Callable[[Fit, Any], None]]:
+        """Functions that draw a fit on some axes, by kind. ``"fit"`` is the default."""
+
+    @abstractmethod
+    def _counterfactual(self, fit: Fit, level: float, **policy: Any) -> pd.DataFrame: ...
 
     # What it may replace.
 
@@ -239,7 +250,27 @@ class Model[D: Data](ABC):
                 return sampling.by_gibbs(steps, run, latent_every=int(keep_latent))
             if keep_latent:
                 raise SamplerError("NUTS draws no latent variables. Use sampler='gibbs' for them.")
-            return sampling.by_nuts(sampler, run)
+            return sampling.by_nuts(sampler, run, problem.data.units)
+
+    def _caveats(self, problem: Problem[D]) -> list[str]:
+        """Warnings about this model on these data, which stay with the fit."""
+        return []
+
+    def _notes_on(self, idata: xr.DataTree) -> list[str]:
+        """Anything to tell the user about how the draws were made."""
+        return []
+
+    def _log_evidence(self, fit: Fit, method: str, rng: Generator, **options: Any) -> Evidence:
+        return from_draws(self._build(self._problem_of(fit)), fit.idata, method, rng, **options)
+
+    def _pointwise(self, fit: Fit, draws: int | None) -> np.ndarray:
+        sizes, likelihood = (
+            fit.idata["posterior"].sizes,
+            self._likelihood(self._problem_of(fit).data),
+        )
+        at = evenly(sizes["draw"], draws and -(-draws // sizes["chain"]))
+        chains = [fit._parameters_at(chain * sizes["draw"] + at) for chain in range(sizes["chain"])]
+        return np.array([[likelihood(params) for params in chain] for chain in chains])
 
     def _predict(self, fit: Fit, n: int, draws: int, rng: Generator) -> list[pd.DataFrame]:
         return [self._simulate(params, n, rng) for params in fit.parameter_draws(draws)]

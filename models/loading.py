@@ -16,7 +16,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
         specification = record.pop("specification")
         model = model_class(specification["model"])(**specification["options"])
         record["priors"] = {name: Prior.parse(p) for name, p in record["priors"].items()}
-        record["notes"] = tuple(record["notes"])
+        record |= {name: tuple(record[name]) for name in ("notes", "caveats")}
         fit = Fit(model=model, data=data, idata=idata, **record)
     except (KeyError, TypeError, ValueError) as error:
         raise FitFileError(

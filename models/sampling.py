@@ -1,7 +1,7 @@
 """Run a sampler, by name, on the PyMC model in context."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any
 
@@ -17,8 +17,7 @@ from laborzoo.step_methods import GibbsStep, chains
 GIBBS = ("gibbs", "gibbs-paper")
 NUTS = ("nuts", "pymc", "nutpie", "numpyro", "blackjax")
 
-# A little above PyMC's 0.8, because small samples give these posteriors curved ridges.
-_TARGET_ACCEPT = 0.9
+_SMALL_SAMPLE, _SMALL_SAMPLE_TRANSITIONS = 100, 5
 
 
 @dataclass(frozen=True)
@@ -56,12 +55,27 @@ def check_name(sampler: str) -> None:
         )
 
 
-def by_nuts(sampler: str, run: Run) -> xr.DataTree:
-    """NUTS, on the backend named, or on the one that PyMC prefers."""
+def by_nuts(sampler: str, run: Run, units: int) -> xr.DataTree:
+    """NUTS, on the backend named, or on the one that PyMC prefers.
+
+    Small samples have funnels and second modes, and cheap gradients. So they get shorter steps,
+    and several transitions for each draw kept. A divergence in any of those is reported.
+    """
+    small = units < _SMALL_SAMPLE
     defaults: dict[str, Any] = {} if sampler == "nuts" else {"nuts_sampler": sampler}
     if "target_accept" not in run.options.get("nuts", {}):
-        defaults["target_accept"] = _TARGET_ACCEPT
-    return run.sample(**defaults)
+        defaults["target_accept"] = 0.99 if small else 0.9
+    if not small:
+        return run.sample(**defaults)
+    every = _SMALL_SAMPLE_TRANSITIONS
+    idata = replace(run, draws=run.draws * every).sample(**defaults)
+    diverged = idata["sample_stats/diverging"].coarsen(draw=every, boundary="trim").max().values
+    for name, group in list(idata.children.items()):
+        if "draw" in group.dims and not name.startswith("warmup"):
+            kept = group.to_dataset().isel(draw=slice(every - 1, None, every))
+            idata[name] = kept.assign_coords(draw=np.arange(kept.sizes["draw"]))
+    idata["sample_stats/diverging"].values[...] = diverged
+    return idata
 
 
 def by_gibbs(steps: Sequence[GibbsStep], run: Run, latent_every: int) -> xr.DataTree:

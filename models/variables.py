@@ -28,7 +28,7 @@ class PriorVariable(SymbolicRandomVariable):
     prior: Prior
     has_floor: bool
     below: Prior | float | None
-    coordinate: Coordinate
+    coordinate: Any
 
     def dist_params(self, node: Any) -> tuple[Any, ...]:
         """What PyMC prints."""

@@ -84,7 +84,7 @@ class GibbsStep(BlockedStep):
         self.rng = get_random_generator(rng)
         self._refuse_uncovered_terms()
 
-        self.stats_dtypes_shapes = {name: (np.int64, []) for name in sweeper.statistics}
+        self.stats_dtypes_shapes: dict[str, Any] = dict.fromkeys(sweeper.statistics, (np.int64, []))
         if keep_latent:
             self.stats_dtypes_shapes["latent"] = (object, [sweeper.latent().size])
         self.stats_dtypes = [{name: kind for name, (kind, _) in self.stats_dtypes_shapes.items()}]

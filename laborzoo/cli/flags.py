@@ -41,7 +41,7 @@ def _parse_priors(context: Any, parameter: Any, text: str) -> Any:
         return json.loads(text if text.lstrip().startswith("{") else Path(text).read_text("utf-8"))
     except (OSError, ValueError) as error:
         raise click.BadParameter(
-            f"{error}. Give default, paper, a JSON object such as '{{\"kappa\": 3}}', or a file of one."
+            f"{error}. Give default, paper, JSON such as '{{\"kappa\": 3}}', or a JSON file."
         ) from error
 
 

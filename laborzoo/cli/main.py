@@ -33,8 +33,9 @@ def demo(output: Path, as_json: bool, **run: Any) -> None:
         comparison = lz.compare_samplers(model, lz.datasets.load("cps1988_entrants"), **run)
         fit = comparison.fits["gibbs"]
         figure = plt.figure(figsize=(11, 7.5), layout="constrained")
-        top, bottom = figure.subfigures(2, height_ratios=[3, 2])
-        fit.plot(axes := top.add_subplot())
+        rows = figure.add_gridspec(2, height_ratios=[3, 2])
+        top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+        fit.plot(axes=(axes := top.add_subplot()))
         axes.set_xlabel("weekly wage of young high-school graduates, March 1988 CPS (1992 dollars)")
         comparison.plot(bottom)
         figure.savefig(output / "demo.png", dpi=130)
@@ -94,6 +95,48 @@ def compare_samplers(
         if plot:
             comparison.plot().savefig(plot, dpi=150)
     _show_comparison(comparison, as_json)
+
+
+@main.group()
+def replicate() -> None:
+    """Make a paper's tables and figures."""
+
+
+@replicate.command()
+@click.argument("file", type=click.Path(path_type=Path), required=False)
+@click.option(
+    "--priors",
+    type=click.Choice(["paper", "default"]),
+    default="paper",
+    help="The paper's suit weekly wages in dollars; the defaults suit any unit.",
+)
+@flags.columns
+@flags.output_folder("koop-replication")
+@flags.sampling(seed=1)
+@flags.as_json
+def koop(file: Path | None, priors: str, output: Path, as_json: bool, **run: Any) -> None:
+    """Tables 1-2 and Figures 1-2 of Koop (2002), on FILE or on 1,188 bundled CPS wages.
+
+    The paper's own 697 wages are in the data archive of the Journal of Applied Econometrics,
+    under Bowlus, Kiefer and Neumann (1995). Save them as a CSV file with a column named wage.
+    The five fits and their Bayes factors take a few minutes.
+    """
+    with working():
+        from laborzoo.data import datasets
+        from laborzoo.lab.koop import replicate
+
+        output.mkdir(parents=True, exist_ok=True)
+        data = file or datasets.load("cps1988_entrants")
+        result = replicate(data, None if priors == "default" else priors, **run)
+        result.save(output)
+        click.echo(f"Saved the tables, figures and fits in {output}.", err=True)
+    document = {
+        "table_1": records(result.table_1),
+        "table_2": records(result.table_2),
+        "evidence": records(result.comparison.table),
+        "warnings": result.comparison.warnings,
+    }
+    show(result, document if as_json else None)
 
 
 def _show_comparison(comparison: Any, as_json: bool) -> None:

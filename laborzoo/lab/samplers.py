@@ -86,7 +86,7 @@ class SamplerComparison(Displayed):
         )
         remarks = [
             f"z is the difference from {self.reference} in Monte Carlo standard errors. z_worst is "
-            f"its largest size over the mean, the sd and the 5% and 95% quantiles (limit {Z_LIMIT:g}).",
+            f"its largest size over the mean, sd and 5% and 95% quantiles (limit {Z_LIMIT:g}).",
             *(
                 f"{name}: {fit.sampling_seconds:.2f} s sampling, {fit.compile_seconds:.2f} s "
                 f"compiling and setting up, {fit.divergences} divergences."

@@ -29,3 +29,8 @@ def probability(name: str, value: Any) -> float:
     if not (isinstance(value, float) and 0 < value < 1):
         raise SpecificationError(f"{name} must lie between 0 and 1, not {value!r}.")
     return value
+
+
+def evenly(total: int, most: int | None) -> np.ndarray:
+    """Up to ``most`` evenly spaced indices below ``total``; all of them if ``most`` is None."""
+    return np.linspace(0, total - 1, min(total, most or total)).round().astype(int)

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +12,11 @@ import pandas as pd
 import xarray as xr
 from numpy.random import Generator
 
+from laborzoo.errors import SpecificationError, unknown
 from laborzoo.results import diagnostics, storage
-from laborzoo.results.arguments import generator, probability, whole_number
+from laborzoo.results.arguments import evenly, generator, probability, whole_number
 from laborzoo.results.display import Displayed, warn_of
+from laborzoo.results.evidence import Evidence
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,7 +24,8 @@ class Fit(Displayed):
     """What ``model.fit`` and ``lz.load`` return.
 
     ``data`` holds the standard columns that were used, and ``priors`` the priors that were
-    applied, in the data's own unit. ``compile_seconds`` is all the time not spent sampling.
+    applied, in the data's own unit. ``notes`` say how the data were read, and ``caveats`` are
+    warnings about this model on these data. ``compile_seconds`` is all the time not spent sampling.
     """
 
     model: Any
@@ -32,6 +35,7 @@ class Fit(Displayed):
     priors: Mapping[str, Any]
     wage_scale: float
     notes: tuple[str, ...]
+    caveats: tuple[str, ...]
     compile_seconds: float
     sampling_seconds: float
 
@@ -56,19 +60,25 @@ class Fit(Displayed):
     def warnings(self) -> tuple[str, ...]:
         """Every reason not to trust the result, in plain words."""
         unmoved = diagnostics.unmoved_from_prior(self._draws, self.priors)
-        return (*self._sampling_problems, *unmoved)
+        return (*self.caveats, *self._sampling_problems, *unmoved)
 
     def warn(self) -> None:
         """Issue each of ``warnings`` as a ``TrustWarning``."""
         warn_of(self.warnings)
 
-    def plot(self, axes: Any = None) -> Any:
-        """Draw the data against the fitted model, with a credible band. Returns the figure."""
+    def plot(self, kind: str = "fit", *, axes: Any = None) -> Any:
+        """Draw the data against the fitted model, with a credible band. Returns the figure.
+
+        A model may offer other kinds, such as ``"mixing"`` for a latent variable's distribution.
+        """
         import matplotlib.pyplot as plt
 
+        plots = self.model._plots()
+        if kind not in plots:
+            raise SpecificationError(unknown("kind of plot for this model", kind, plots))
         if axes is None:
             _, axes = plt.subplots(figsize=(7, 4.2), layout="constrained")
-        self.model._plot(self, axes)
+        plots[kind](self, axes)
         return axes.figure
 
     def predict(
@@ -85,11 +95,40 @@ class Fit(Displayed):
         numbered = [frame.assign(draw=i, simulated=True) for i, frame in enumerate(frames)]
         return pd.concat(numbered, ignore_index=True)
 
+    def log_evidence(
+        self, method: str = "auto", random_seed: int | Generator | None = 0, **options: Any
+    ) -> Evidence:
+        """The log marginal likelihood, with its Monte Carlo standard error.
+
+        ``method`` is ``"bridge"``, ``"gelfand-dey"`` (option: ``truncation=0.95``) or, for a
+        Dirichlet process, ``"smc"`` (options: ``particles=200``, ``runs=6``). ``"auto"`` is
+        bridge sampling wherever the likelihood can be computed. The default seed makes it repeat.
+        """
+        evidence = self.model._log_evidence(self, method, generator(random_seed), **options)
+        reasons = (*self.caveats, *evidence.warnings)
+        if not self.converged:
+            reasons += ("The evidence rests on chains that have not converged.",)
+        warn_of(reasons)
+        return replace(evidence, warnings=reasons)
+
+    def pointwise_log_likelihood(self, draws: int | None = 1000) -> xr.DataArray:
+        """Each unit's log likelihood, at about so many evenly spaced draws from all chains."""
+        total = None if draws is None else whole_number("draws", draws, least=1)
+        return xr.DataArray(self.model._pointwise(self, total), dims=("chain", "draw", "unit"))
+
+    def counterfactual(self, level: float = 0.95, **policy: Any) -> pd.DataFrame:
+        """Outcomes under a policy, and their changes, with central credible intervals.
+
+        The model's page in the manual lists its policies, such as ``minimum_wage=200``.
+        """
+        table = self.model._counterfactual(self, probability("level", level), **policy)
+        self.warn()
+        return table
+
     def parameter_draws(self, n: int | None = None) -> list[dict[str, float]]:
         """Up to ``n`` evenly spaced draws, each a ``params`` dict with the fixed values in it."""
         total = next(iter(self._draws.values())).size
-        count = total if n is None else min(whole_number("n", n, least=1), total)
-        return self._parameters_at(np.linspace(0, total - 1, count).astype(int))
+        return self._parameters_at(evenly(total, None if n is None else whole_number("n", n, 1)))
 
     @property
     def units(self) -> int:
@@ -106,6 +145,7 @@ class Fit(Displayed):
             },
             "wage_scale": self.wage_scale,
             "notes": self.notes,
+            "caveats": self.caveats,
             "compile_seconds": self.compile_seconds,
             "sampling_seconds": self.sampling_seconds,
         }

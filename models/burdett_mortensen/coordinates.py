@@ -18,7 +18,6 @@ from laborzoo.models.transforms import (
     Between,
     Coordinate,
     Linear,
-    Positive,
     PositiveBelow,
     at,
     softplus_inverse,
@@ -28,6 +27,7 @@ from laborzoo.models.variables import mass_in_order, natural_coordinate, support
 type Priors = Mapping[str, Prior | float]
 
 _POSITIVE = (0.0, math.inf)
+_NOISE_GAPS = 5.0  # σε is linear in its coordinate down to a fifth of its typical value.
 
 
 def market_variables(priors: Priors, workers: Workers, sample: str) -> Market:
@@ -177,60 +177,73 @@ class _BelowSoftWall(Coordinate):
         return pt.log(at(self.wall, inputs)) - self._q(x) + log_slope
 
 
-def _error(priors: Priors, workers: Workers, sample: str) -> dict[str, Any]:
-    """The wages pin down their mean and variance, and say little else.
+@dataclass(frozen=True)
+class _Ridge:
+    """Where the error model's posterior lies, given the parameters placed so far.
 
-    So r ranges below the mean true wage, p is measured from the value that then matches the
-    mean, and σε from the value that then matches the variance.
+    A large error leaves only the wages' mean and variance to match. A small one puts h at the
+    highest wage, as in the basic model. In small samples the posterior can visit both.
     """
-    n, mean, sd = workers.wage.size, abs(workers.wage.mean()), workers.wage.std()
-    standard_error = sd / math.sqrt(n)
-    (r_lower, r_upper), (p_lower, p_upper) = (
-        support(priors[name]) for name in ("reservation_wage", "productivity")
-    )
-    kappa = variable("kappa", priors["kappa"])
-    bias_prior, bias_coordinate = priors["error_mean"], None
-    if isinstance(bias_prior, Prior) and bias_prior.family == "Normal":
-        bias_coordinate = Linear(bias_prior.values[0], min(bias_prior.values[1], sd))
-    bias = variable("error_mean", bias_prior, bias_coordinate)
 
-    def mean_true_wage(bias: Any) -> Any:
+    wage: np.ndarray
+    sample: str
+
+    def mean_true_wage(self, bias: Any) -> Any:
+        mean = abs(self.wage.mean())
         return mean / 10 * pt.softplus(10 * (1 + bias / mean))  # mean + bias, kept positive
 
-    def matching_surplus(r: Any, bias: Any, kappa: Any) -> Any:
-        shortfall = (mean + bias - r) / (1 - Market(r, kappa).firm_share(sample))
-        return pt.softplus(shortfall / (2 * standard_error))
+    def _matching_surplus(self, r: Any, bias: Any, kappa: Any) -> Any:
+        return (self.wage.mean() + bias - r) / (1 - Market(r, kappa).firm_share(self.sample))
 
-    def sd_left(r: Any, p: Any, kappa: Any) -> Any:
-        market = Market(r, kappa)
-        beta = market.beta
-        fourth = (
-            beta * market.firm_share("offers")
-            if sample == "earnings"
-            else (1 - beta**5) / (5 - 5 * beta)
-        )
-        explained = (fourth - market.firm_share(sample) ** 2) * ((p - r) / sd) ** 2
-        return sd / pt.sqrt((1 + explained) * (1 + explained**2))  # sd × √(1 − explained), tamed
+    def noise_gap(self, r: Any, bias: Any, kappa: Any) -> Any:
+        """A fraction of about sd × √(1 − explained), the sd that is left for the error."""
+        market, sd = Market(r, kappa), self.wage.std()
+        offers = (1 - market.beta**5) / (5 - 5 * market.beta)
+        fourth = market.beta * market.firm_share("offers") if self.sample == "earnings" else offers
+        variance = fourth - market.firm_share(self.sample) ** 2
+        explained = variance * (self._matching_surplus(r, bias, kappa) / sd) ** 2
+        return sd / _NOISE_GAPS / pt.sqrt((1 + explained) * (1 + explained**2))
 
-    r_coordinate: Coordinate | None = natural_coordinate(priors["reservation_wage"], mean - sd)
+    def _exactness(self, noise: Any) -> Any:
+        return pt.exp(-((noise / (0.55 * self.wage.std())) ** 4))
+
+    def surplus_gap(self, r: Any, bias: Any, kappa: Any, noise: Any) -> Any:
+        return 2 * noise / math.sqrt(self.wage.size) + np.ptp(self.wage) / (4 * self.wage.size)
+
+    def surplus_in_gaps(self, r: Any, bias: Any, kappa: Any, noise: Any) -> Any:
+        at_wall = Market(r, kappa).least_productivity(self.wage.max() + bias - noise) - r
+        matching = self._matching_surplus(r, bias, kappa)
+        surplus = matching + self._exactness(noise) * (at_wall - matching)
+        return pt.softplus(surplus / self.surplus_gap(r, bias, kappa, noise))
+
+
+def _error(priors: Priors, workers: Workers, sample: str) -> dict[str, Any]:
+    """r ranges below the mean true wage; σε and then p are measured from the ridge."""
+    n, mean, sd = workers.wage.size, abs(workers.wage.mean()), workers.wage.std()
+    r_prior, p_prior, bias_prior, noise_prior = (
+        priors[name] for name in ("reservation_wage", "productivity", "error_mean", "error_sd")
+    )
+    (r_lower, r_upper), (p_lower, p_upper) = support(r_prior), support(p_prior)
+    ridge, bias_coordinate, noise_coordinate = _Ridge(workers.wage, sample), None, None
+    r_coordinate = natural_coordinate(r_prior, mean - sd)
     p_coordinate = _from_wall(lambda r, *_: pt.maximum(r, p_lower), p_upper, sd)
     if math.isfinite(min(r_upper, p_upper)):
         r_coordinate = Between(r_lower, min(r_upper, p_upper))
-    elif (r_lower, r_upper) == (p_lower, p_upper) == _POSITIVE:
-        thin = min(1.5 * standard_error / mean, 0.5)
-        r_coordinate = _BelowSoftWall(
-            mean_true_wage, thin, max(sd / mean * n ** (-1 / 6), 2 * thin)
-        )
-        p_coordinate = Above(lambda r, *_: r, 2 * standard_error, shift=matching_surplus)
-    r_prior, p_prior, sd_prior = (
-        priors["reservation_wage"],
-        priors["productivity"],
-        priors["error_sd"],
-    )
+    elif support(r_prior) == support(p_prior) == _POSITIVE:
+        thin = min(1.5 * sd / mean / math.sqrt(n), 0.5)
+        broad = max(sd / mean * n ** (-1 / 6), 2 * thin)
+        r_coordinate = _BelowSoftWall(ridge.mean_true_wage, thin, broad)
+        p_coordinate = Above(lambda r, *_: r, ridge.surplus_gap, ridge.surplus_in_gaps)
+    if isinstance(bias_prior, Prior) and bias_prior.family == "Normal":
+        bias_coordinate = Linear(bias_prior.values[0], min(bias_prior.values[1], sd))
+    if support(noise_prior) == _POSITIVE:
+        noise_coordinate = Above(0.0, ridge.noise_gap, _NOISE_GAPS)
+
+    kappa = variable("kappa", priors["kappa"])
+    bias = variable("error_mean", bias_prior, bias_coordinate)
     r = variable("reservation_wage", r_prior, r_coordinate, anchors=[bias], below=p_prior)
-    p = variable("productivity", p_prior, p_coordinate, anchors=[r, bias, kappa], above=r)
-    sd_coordinate = Positive(sd_left) if support(sd_prior) == _POSITIVE else None
-    noise = variable("error_sd", sd_prior, sd_coordinate, anchors=[r, p, kappa])
+    noise = variable("error_sd", noise_prior, noise_coordinate, anchors=[r, bias, kappa])
+    p = variable("productivity", p_prior, p_coordinate, anchors=[r, bias, kappa, noise], above=r)
     return {
         "reservation_wage": r,
         "productivity": p,

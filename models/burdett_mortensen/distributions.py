@@ -1,4 +1,4 @@
-"""PyMC distributions of wages: ``EquilibriumWage`` for anyone's model, ``observe_jobs`` for ours."""
+"""Wage distributions: ``EquilibriumWage`` for anyone's model, ``observe_jobs`` for ours."""
 
 import math
 from typing import Any
@@ -16,6 +16,7 @@ from pytensor.graph.basic import Constant
 from pytensor.tensor.random.utils import normalize_size_param
 
 from laborzoo.custom_ops import equilibrium_wage_logpdf
+from laborzoo.models.burdett_mortensen import partitions
 from laborzoo.models.burdett_mortensen.likelihood import Jobs, job_log_density, wages_as_jobs
 from laborzoo.models.burdett_mortensen.market import Market
 from laborzoo.models.burdett_mortensen.quadrature import log_active_share
@@ -146,15 +147,28 @@ def draw_log_productivity(uniform: Any, market: Market) -> Any:
     return market.log_productivity_mean + market.log_productivity_sd * z
 
 
+def _draw_cluster_founders(rng: Any, concentration: Any, n: int) -> tuple[Any, Any]:
+    """By the Pólya urn (4.2), each worker founds a cluster or copies an earlier worker."""
+    rng, uniform = pt.random.uniform(size=n, rng=rng, return_next_rng=True)
+    earlier = np.arange(n)
+    origin = pt.minimum(pt.floor(uniform * (concentration + earlier)), earlier).astype("int64")
+    for _ in range(n.bit_length()):  # Each pass doubles the length of the chains followed.
+        origin = origin[origin]
+    return rng, origin
+
+
 def _draw_jobs(rng: Any, market: Market, workers: Workers, sample: str) -> list[Any]:
     rng, uniform = pt.random.uniform(size=(4, workers.wage.size), rng=rng, return_next_rng=True)
     s, productivity = market.place_at(uniform[0], sample), market.productivity
+    origin = slice(None)
+    if market.concentration is not None:
+        rng, origin = _draw_cluster_founders(rng, market.concentration, workers.wage.size)
     if productivity is None:
-        productivity = pt.exp(draw_log_productivity(uniform[1], market))
+        productivity = pt.exp(draw_log_productivity(uniform[1], market))[origin]
     wage = market.wage_at(s, productivity)
     if market.error_sd is not None:
         rng, noise = pt.random.normal(size=workers.wage.size, rng=rng, return_next_rng=True)
-        wage -= market.error_mean + market.error_sd * noise
+        wage -= market.error_mean + market.error_sd * noise[origin]
     wage = pt.minimum(wage, workers.cap)
     if not workers.has_job_spells:
         return [rng, wage]
@@ -166,6 +180,8 @@ def _draw_jobs(rng: Any, market: Market, workers: Workers, sample: str) -> list[
 @_logprob.register(JobsRV)
 def _jobs_logp(op: JobsRV, values: Any, rng: Any, *parameters: Any, **_: Any) -> Any:
     [value], market = values, Market(**dict(zip(op.parameter_names, parameters, strict=True)))
+    if market.concentration is not None:
+        return partitions.sequential_log_likelihood(value, op.cap.size, market)
     if isinstance(value, Constant):
         jobs = value.data if value.ndim == 2 else wages_as_jobs(value.data)
         return Jobs(jobs, op.cap).graph(market, op.sample)

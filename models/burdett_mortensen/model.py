@@ -1,40 +1,42 @@
 """The Burdett–Mortensen model and its extensions, Koop (2002), §2 to §4."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 from numpy.random import Generator
-from pytensor.graph.traversal import ancestors
 
 from laborzoo.data.table import Table
 from laborzoo.errors import SpecificationError, unknown
 from laborzoo.models.base import Model, Problem
-from laborzoo.models.burdett_mortensen import estimators, likelihood, plots, simulator
+from laborzoo.models.burdett_mortensen import (
+    derived,
+    dirichlet,
+    estimators,
+    likelihood,
+    partitions,
+    plots,
+    sequential,
+    simulator,
+)
 from laborzoo.models.burdett_mortensen.coordinates import check_feasible, market_variables
 from laborzoo.models.burdett_mortensen.distributions import observe_jobs, observe_unemployment
+from laborzoo.models.burdett_mortensen.economy import economies
 from laborzoo.models.burdett_mortensen.market import Market
 from laborzoo.models.burdett_mortensen.options import Options
+from laborzoo.models.burdett_mortensen.policy import counterfactual
 from laborzoo.models.burdett_mortensen.priors import KAPPA_PRIOR, PARAMETERS, parameters_of
-from laborzoo.models.burdett_mortensen.quadrature import mean_productivity
 from laborzoo.models.burdett_mortensen.samplers import make_sweeper
 from laborzoo.models.burdett_mortensen.workers import Workers, check_informative, read_workers
 from laborzoo.models.parameters import FrozenPriors, Parameter
 from laborzoo.models.priors import Prior
+from laborzoo.models.sampling import Run
 from laborzoo.results.estimate import Estimate
+from laborzoo.results.evidence import Evidence
 from laborzoo.results.fit import Fit
 from laborzoo.step_methods import Sweeper
-
-_TITLES = {
-    None: "Basic model",
-    "productivity": "Heterogeneous productivity",
-    "error": "Measurement error",
-    "both": "Heterogeneous productivity and measurement error",
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,21 +71,18 @@ class BurdettMortensen(Options, Model[Workers]):
         observe_jobs(market, workers, self.sample)
         if market.arrival is not None:
             observe_unemployment(market.arrival, workers)
-
-        productivity = mean_productivity(market)
-        if market.productivity is not None:
-            _report("max_wage", market.max_wage)
-        _report("markdown", market.markdown(productivity))
-        if market.layoff_rate is not None:
-            _report("employed_arrival", market.kappa * market.layoff_rate)
-            if market.arrival is not None:
-                _report("leisure", market.leisure(productivity))
+        derived.report_derived(market)
 
     def __post_init__(self) -> None:
         for option in fields(Options):
             value, choices = getattr(self, option.name), option.metadata.get("choices")
             if choices and value not in choices:
                 raise SpecificationError(unknown(option.name, value, choices))
+        if self.mixing == "dirichlet" and self.extension not in ("productivity", "error"):
+            raise SpecificationError(
+                "mixing='dirichlet' describes one latent variable. "
+                "Use it with extension='productivity' or extension='error'."
+            )
         if self.top_code is not None:
             self._set("top_code", Parameter(1.0).checked_value("top_code", self.top_code))
         in_priors = isinstance(self.priors, Mapping) and "kappa" in self.priors
@@ -103,7 +102,7 @@ class BurdettMortensen(Options, Model[Workers]):
         return parameters_of(self.extension, self.mixing)
 
     def _derived_names(self) -> tuple[str, ...]:
-        return "max_wage", "markdown", "employed_arrival", "leisure", "clusters"
+        return derived.NAMES
 
     def _read(self, table: Table) -> Workers:
         return read_workers(table, self.top_code, noisy=self.extension in ("error", "both"))
@@ -114,6 +113,8 @@ class BurdettMortensen(Options, Model[Workers]):
     def _review(self, data: Workers, priors: Mapping[str, Prior | float]) -> list[str]:
         check_informative(data)
         check_feasible(priors, data)
+        if self.mixing == "dirichlet":
+            dirichlet.check_scope(self, data)
         notes = []
         if capped := data.wage.size - data.exact_wage.size:
             notes.append(f"{capped:,} wages are treated as top-coded.")
@@ -127,21 +128,45 @@ class BurdettMortensen(Options, Model[Workers]):
     def _simulate(self, params: dict[str, float], n: int, rng: Generator) -> pd.DataFrame:
         return simulator.simulate(Market(**params), n, self.sample, self.top_code, rng)
 
-    def _log_likelihood(self, data: Workers, params: dict[str, float]) -> np.ndarray:
-        return likelihood.log_likelihood_of(data, self.sample)(params)
+    def _likelihood(self, data: Workers) -> Callable[[dict[str, float]], np.ndarray]:
+        if self.mixing == "dirichlet":
+            dirichlet.check_scope(self, data)
+            return partitions.log_likelihood_of(data.wage)
+        return likelihood.log_likelihood_of(data, self.sample)
 
     def _mle(self, problem: Problem[Workers]) -> Estimate:
+        if self.mixing == "dirichlet":
+            raise SpecificationError("A Dirichlet process is a prior, so it has no mle. Use fit.")
         return estimators.maximum_likelihood(problem, self.sample)
 
-    def _plot(self, fit: Fit, axes: Any) -> None:
-        densities = [
-            partial(likelihood.wage_density, Market(**params), self.sample)
-            for params in fit.parameter_draws(200)
-        ]
-        plots.draw_fit(axes, self._problem_of(fit).data, densities, _TITLES[self.extension])
+    def _caveats(self, problem: Problem[Workers]) -> list[str]:
+        return dirichlet.caveats(problem) if self.mixing == "dirichlet" else []
 
+    def _notes_on(self, idata: Any) -> list[str]:
+        return dirichlet.truncation_note(idata)
 
-def _report(name: str, value: Any) -> None:
-    """Record a derived quantity, unless fixed parameters alone decide it."""
-    if set(pm.modelcontext(None).free_RVs).intersection(ancestors([value])):
-        pm.Deterministic(name, value)
+    def _sample(self, problem: Problem[Workers], sampler: str, run: Run, keep_latent: bool) -> Any:
+        if self.mixing == "dirichlet":
+            return dirichlet.sample(self, problem, sampler, run, keep_latent)
+        return super()._sample(problem, sampler, run, keep_latent)
+
+    def _log_evidence(self, fit: Fit, method: str, rng: Generator, **options: Any) -> Evidence:
+        if self.mixing == "dirichlet" and (
+            method == "smc" or (method == "auto" and fit.units > partitions.MAX_WORKERS)
+        ):
+            return sequential.log_evidence(fit, rng, **options)
+        return super()._log_evidence(fit, method, rng, **options)
+
+    def _pointwise(self, fit: Fit, draws: int | None) -> np.ndarray:
+        if self.mixing == "dirichlet":
+            return dirichlet.pointwise_log_likelihood(fit, self._problem_of(fit).data.wage, draws)
+        return super()._pointwise(fit, draws)
+
+    def _predict(self, fit: Fit, n: int, draws: int, rng: Generator) -> list[pd.DataFrame]:
+        return [economy.simulate(n, self.top_code, rng) for economy in economies(fit, draws, rng)]
+
+    def _plots(self) -> Mapping[str, Callable[[Fit, Any], None]]:
+        return {"fit": plots.draw_fit} | ({"mixing": plots.draw_mixing} if self.extension else {})
+
+    def _counterfactual(self, fit: Fit, level: float, **policy: Any) -> pd.DataFrame:
+        return counterfactual(fit, level, **policy)

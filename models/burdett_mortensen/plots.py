@@ -1,13 +1,45 @@
-"""The wages against a fitted density."""
+"""Pictures of a fit."""
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from laborzoo.models.burdett_mortensen.economy import Economy, economies
+from laborzoo.models.burdett_mortensen.simulator import latent_distribution
 from laborzoo.models.burdett_mortensen.workers import Workers
+from laborzoo.results.fit import Fit
 
-type Density = Callable[[np.ndarray], np.ndarray]
+_TITLES = {
+    None: "Basic model",
+    "productivity": "Heterogeneous productivity",
+    "error": "Measurement error",
+    "both": "Heterogeneous productivity and measurement error",
+}
+
+
+def draw_fit(fit: Fit, axes: Any) -> None:
+    """The wages' histogram, with the posterior of their density."""
+    grid = draw_histogram(axes, fit.model._problem_of(fit).data)
+    _draw_band(fit, axes, grid, [economy.wage_density(grid) for economy in some_economies(fit)])
+
+
+def draw_mixing(fit: Fit, axes: Any) -> None:
+    """The posterior of the distribution of productivity or, if that is fixed, of the error."""
+    draws, in_logs = some_economies(fit), "productivity" not in fit.priors
+    bases = [latent_distribution(economy.market) for economy in draws]
+    grid = np.linspace(*np.median([base.ppf([0.002, 0.998]) for base in bases], axis=0), 400)
+    shown = np.exp(grid) if in_logs else grid
+    if draws[0].atoms is not None:
+        base = np.mean([base.cdf(grid) for base in bases], axis=0)
+        axes.plot(shown, base, "--", color="0.3", lw=1, label="base distribution")
+    name = "productivity" if in_logs else "true wage less reported wage"
+    axes.set(xlabel=f"{name}, in the wages' unit", ylabel="share of workers at or below")
+    _draw_band(fit, axes, shown, [economy.latent_cdf(grid) for economy in draws])
+
+
+def some_economies(fit: Fit) -> list[Economy]:
+    """Enough draws for a band, and the same ones each time."""
+    return economies(fit, 200, np.random.default_rng(0))
 
 
 def draw_histogram(axes: Any, workers: Workers) -> np.ndarray:
@@ -23,17 +55,15 @@ def draw_histogram(axes: Any, workers: Workers) -> np.ndarray:
         label += f" ({left_out})"
     axes.stairs(heights, edges, fill=True, color="0.82", label=label)
     axes.set(xlabel="wage, in the data's unit", ylabel="density")
-    axes.spines[["top", "right"]].set_visible(False)
     margin = 0.04 * (top - exact.min())
     return np.linspace(exact.min() - margin, top + margin, 400)
 
 
-def draw_fit(axes: Any, workers: Workers, densities: Sequence[Density], title: str) -> None:
-    """The histogram, with the mean and a pointwise band of the densities of posterior draws."""
-    grid = draw_histogram(axes, workers)
-    curves = np.array([density(grid) for density in densities])
+def _draw_band(fit: Fit, axes: Any, grid: np.ndarray, curves: list[np.ndarray]) -> None:
     lower, upper = np.quantile(curves, [0.025, 0.975], axis=0)
     axes.fill_between(grid, lower, upper, color="C0", alpha=0.4, lw=0, label="95% credible band")
-    axes.plot(grid, curves.mean(axis=0), color="black", lw=1.2, label="posterior mean density")
+    axes.plot(grid, np.mean(curves, axis=0), color="black", lw=1.2, label="posterior mean")
+    title = _TITLES[fit.model.extension] + ", Dirichlet process" * (fit.model.mixing == "dirichlet")
     axes.set(title=title, ylim=(0, None))
+    axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False)

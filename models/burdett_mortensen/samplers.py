@@ -9,16 +9,22 @@ from laborzoo.models.burdett_mortensen.options import Options
 from laborzoo.models.burdett_mortensen.workers import Workers
 from laborzoo.models.priors import Prior
 from laborzoo.step_methods.koop.basic import BasicSweeper
+from laborzoo.step_methods.koop.both import BothSweeper
+from laborzoo.step_methods.koop.dirichlet_error import DirichletErrorSweeper
+from laborzoo.step_methods.koop.dirichlet_productivity import DirichletProductivitySweeper
 from laborzoo.step_methods.koop.error import ErrorSweeper
 from laborzoo.step_methods.koop.productivity import ProductivitySweeper
 from laborzoo.step_methods.koop.sweeper import KoopSweeper
 
-_SWEEPERS: Mapping[tuple[str | None, str], type[KoopSweeper]] = {
+SWEEPERS: Mapping[tuple[str | None, str], type[KoopSweeper]] = {
     (None, "normal"): BasicSweeper,
     ("productivity", "normal"): ProductivitySweeper,
     ("error", "normal"): ErrorSweeper,
+    ("both", "normal"): BothSweeper,
+    ("productivity", "dirichlet"): DirichletProductivitySweeper,
+    ("error", "dirichlet"): DirichletErrorSweeper,
 }
-_FAMILIES = {
+FAMILIES = {
     "reservation_wage": "LogNormal",
     "productivity": "LogNormal",
     "log_productivity_mean": "Normal",
@@ -33,17 +39,24 @@ def make_sweeper(options: Options, problem: Problem[Workers], improved: bool) ->
     """The sampler for a problem. It leaves κ, if that has a prior, to another step method."""
     if beyond := beyond_wage_offers(options, problem.data):
         raise SamplerError(f"The Gibbs conditionals do not cover {beyond}. Use sampler='nuts'.")
+    if options.extension == "both" and not improved:
+        raise SamplerError("The paper has no sampler for extension='both'. Use sampler='gibbs'.")
+    if options.mixing == "dirichlet" and isinstance(problem.priors["kappa"], Prior):
+        raise SamplerError(
+            "The Dirichlet samplers keep their clusters between sweeps, and a new kappa could put "
+            "a wage outside its cluster's range. Fix kappa at a number."
+        )
     given: dict[str, Any] = dict(problem.priors)
     for name, prior in problem.priors.items():
         if not isinstance(prior, Prior):
             continue
-        if name in _FAMILIES and prior.family != _FAMILIES[name]:
+        if name in FAMILIES and prior.family != FAMILIES[name]:
             raise SamplerError(
-                f"The Gibbs conditionals need a {_FAMILIES[name]} prior on {name}, and it has "
+                f"The Gibbs conditionals need a {FAMILIES[name]} prior on {name}, and it has "
                 f"{prior}. Change the prior, or use sampler='nuts'."
             )
-        given[name] = prior.values if name in _FAMILIES else None
-    return _SWEEPERS[options.extension, options.mixing](problem.data.wage, given, improved)
+        given[name] = prior.values if name in FAMILIES else None
+    return SWEEPERS[options.extension, options.mixing](problem.data.wage, given, improved)
 
 
 def beyond_wage_offers(options: Options, workers: Workers) -> str:

@@ -35,6 +35,11 @@ class Workers:
         return self.all_wages.size
 
     @property
+    def observed(self) -> np.ndarray:
+        spells = self.unemployment, self.found_job, self.job_duration, self.outcome
+        return np.column_stack([self.all_wages, self.all_wages >= self.all_caps, *spells])
+
+    @property
     def typical_wage(self) -> float:
         return float(np.median(self.wage))
 

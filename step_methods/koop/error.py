@@ -20,12 +20,12 @@ from laborzoo.step_methods.draws import (
 )
 from laborzoo.step_methods.koop.basic import draw_market
 from laborzoo.step_methods.koop.state import (
+    ERROR_MEAN,
+    ERROR_SD,
     FALLBACKS,
     KAPPA,
-    MEAN,
     PRODUCTIVITY,
     RESERVATION,
-    SD,
     Priors,
     Wages,
     beta_of,
@@ -67,10 +67,14 @@ def draw_hyperparameters(
     """A.1, A.2, A.6 and A.7. ``errors`` is by worker, and ``distinct`` has each value once."""
     true_wages = wages.all + errors
     draw_market(rng, state, true_wages, (true_wages.min(), true_wages.max()), priors, counts)
-    if priors.free[MEAN]:
-        state[MEAN] = draw_normal_mean(rng, distinct, state[SD], prior_of(priors, MEAN))
-    if priors.free[SD]:
-        state[SD] = draw_normal_sd(rng, distinct, state[MEAN], prior_of(priors, SD))
+    if priors.free[ERROR_MEAN]:
+        state[ERROR_MEAN] = draw_normal_mean(
+            rng, distinct, state[ERROR_SD], prior_of(priors, ERROR_MEAN)
+        )
+    if priors.free[ERROR_SD]:
+        state[ERROR_SD] = draw_normal_sd(
+            rng, distinct, state[ERROR_MEAN], prior_of(priors, ERROR_SD)
+        )
 
 
 @kernel
@@ -79,11 +83,13 @@ def draw_error(rng: Generator, wage: float, state: np.ndarray, counts: np.ndarra
     r, p = state[RESERVATION], state[PRODUCTIVITY]
     least_margin = (p - r) * beta_of(state) ** 2
     for _ in range(TRIES):
-        true_wage = truncated_normal(rng, wage + state[MEAN], state[SD], r, p - least_margin)
+        true_wage = truncated_normal(
+            rng, wage + state[ERROR_MEAN], state[ERROR_SD], r, p - least_margin
+        )
         if rng.random() ** 2 * (p - true_wage) < least_margin:
             return true_wage - wage
     counts[FALLBACKS] += 1
-    args, start, stop, _ = _window(wage, state)
+    args, start, stop, _ = _window(wage + state[ERROR_MEAN], r, p, beta_of(state), state[ERROR_SD])
     return p - (p - r) * draw_by_inversion(rng, _log_integrand, args, start, stop) ** 2 - wage
 
 
@@ -94,28 +100,35 @@ def _log_integrand(s: float, args: Any) -> float:
 
 
 @kernel
-def _window(wage: float, state: np.ndarray) -> tuple[tuple[float, float], float, float, float]:
+def _window(
+    expected: float, r: float, p: float, beta: float, sd: float
+) -> tuple[tuple[float, float], float, float, float]:
     """The normal's mean and sd in s², the s that matter, and the integrand's highest log."""
-    surplus, least = state[PRODUCTIVITY] - state[RESERVATION], beta_of(state) ** 2
-    centre, width = (state[PRODUCTIVITY] - wage - state[MEAN]) / surplus, state[SD] / surplus
-    outside = max(least - centre, centre - 1, 0.0) / width
+    centre, width = (p - expected) / (p - r), sd / (p - r)
+    outside = max(beta**2 - centre, centre - 1, 0.0) / width
     reach = width * math.sqrt(outside**2 + WINDOW**2)
-    start, stop = math.sqrt(max(centre - reach, least)), math.sqrt(min(centre + reach, 1.0))
+    start, stop = math.sqrt(max(centre - reach, beta**2)), math.sqrt(min(centre + reach, 1.0))
     return (centre, width), start, stop, -0.5 * outside**2
 
 
 @kernel
-def log_wage_density(wage: float, state: np.ndarray) -> float:
-    """The log density of a reported wage, with the error integrated out."""
-    args, start, stop, peak = _window(wage, state)
+def log_reported_density(expected: float, r: float, p: float, beta: float, sd: float) -> float:
+    """The log density of a reported wage w, where ``expected`` is w + με."""
+    args, start, stop, peak = _window(expected, r, p, beta, sd)
     swing = (stop**2 - start**2) / args[1] * (1 + math.sqrt(-2 * peak))
     nodes, weights = _GENTLE_RULE if swing < 2 else _BELL_RULE
     total = 0.0
     for k in range(nodes.size):
         height = _log_integrand(start + (stop - start) * nodes[k], args) - peak
         total += weights[k] * math.exp(height)
-    scale = (stop - start) / ((1 - beta_of(state)) * state[SD] * math.sqrt(2 * math.pi))
-    return peak + math.log(total * scale)
+    return peak + math.log(total * (stop - start) / ((1 - beta) * sd * math.sqrt(2 * math.pi)))
+
+
+@kernel
+def log_wage_density(wage: float, state: np.ndarray) -> float:
+    """The log density of a reported wage, with the error integrated out."""
+    r, p, expected = state[RESERVATION], state[PRODUCTIVITY], wage + state[ERROR_MEAN]
+    return log_reported_density(expected, r, p, beta_of(state), state[ERROR_SD])
 
 
 @kernel
@@ -144,11 +157,13 @@ def locate(x: np.ndarray, state: np.ndarray, wages: Wages, priors: Priors) -> No
     surplus = softplus_inverse((p - r) / (wages.sd / 2))
     if priors.free[PRODUCTIVITY]:
         x[PRODUCTIVITY] = surplus
-        x[RESERVATION] = (r + _mean_share(state) * (p - r) - state[MEAN] - wages.mean) / wages.sd
+        x[RESERVATION] = (
+            r + _mean_share(state) * (p - r) - state[ERROR_MEAN] - wages.mean
+        ) / wages.sd
     else:
         x[RESERVATION] = surplus
-    x[MEAN] = state[MEAN] / wages.sd
-    x[SD] = math.log(state[SD]) - _log_sd_left(state, wages)
+    x[ERROR_MEAN] = state[ERROR_MEAN] / wages.sd
+    x[ERROR_SD] = math.log(state[ERROR_SD]) - _log_sd_left(state, wages)
 
 
 @kernel
@@ -156,21 +171,21 @@ def log_posterior(x: np.ndarray, args: Any) -> float:
     """The posterior in the coordinates of ``locate``, with the errors integrated out."""
     state, wages, priors = args
     total, free = 0.0, priors.free
-    if free[MEAN]:
-        state[MEAN] = x[MEAN] * wages.sd
+    if free[ERROR_MEAN]:
+        state[ERROR_MEAN] = x[ERROR_MEAN] * wages.sd
     if free[PRODUCTIVITY] or free[RESERVATION]:
         coordinate = x[PRODUCTIVITY] if free[PRODUCTIVITY] else x[RESERVATION]
         surplus = softplus(coordinate) * wages.sd / 2
         total -= softplus(-coordinate)
         if free[PRODUCTIVITY] and free[RESERVATION]:
-            mean_offer = wages.mean + x[RESERVATION] * wages.sd + state[MEAN]
+            mean_offer = wages.mean + x[RESERVATION] * wages.sd + state[ERROR_MEAN]
             state[RESERVATION] = mean_offer - _mean_share(state) * surplus
         if free[PRODUCTIVITY]:
             state[PRODUCTIVITY] = state[RESERVATION] + surplus
         else:
             state[RESERVATION] = state[PRODUCTIVITY] - surplus
-    if free[SD]:
-        state[SD] = math.exp(x[SD] + _log_sd_left(state, wages))
+    if free[ERROR_SD]:
+        state[ERROR_SD] = math.exp(x[ERROR_SD] + _log_sd_left(state, wages))
     if not 0 < state[RESERVATION] < state[PRODUCTIVITY]:
         return -math.inf
     for i in range(wages.distinct.size):
@@ -189,10 +204,10 @@ class ErrorSweeper(KoopSweeper):
     places: ClassVar = {
         "reservation_wage": RESERVATION,
         "productivity": PRODUCTIVITY,
-        "error_mean": MEAN,
-        "error_sd": SD,
+        "error_mean": ERROR_MEAN,
+        "error_sd": ERROR_SD,
         "kappa": KAPPA,
     }
     latent_name = "error"
-    least_moves = 2
+    least_moves, most_moves = 2, 20
     run = staticmethod(_run)

@@ -8,10 +8,9 @@ import numpy as np
 
 from laborzoo.custom_ops.compiled import kernel
 
-# Places in the parameter vector. MEAN and SD describe the latent variable: μπ and σπ for log
-# productivity, με and σε for measurement error. A model leaves the places it lacks unused.
-RESERVATION, PRODUCTIVITY, MEAN, SD, KAPPA, CONCENTRATION = range(6)
-PLACES = 6
+# Places in the parameter vector: r, p, μπ, σπ, με, σε, κ and α. A model leaves unused those it lacks.
+RESERVATION, PRODUCTIVITY, MEAN, SD, ERROR_MEAN, ERROR_SD, KAPPA, CONCENTRATION = range(8)
+PLACES = 8
 
 # Places in a sweep's statistics.
 FALLBACKS, REJECTIONS, CLUSTERS = range(3)
@@ -20,8 +19,7 @@ FALLBACKS, REJECTIONS, CLUSTERS = range(3)
 class Priors(NamedTuple):
     """Two numbers for each place, and whether the sampler draws it.
 
-    They are the mean and sd of ln r, ln p or the latent mean, or the shape and rate of the
-    latent precision or the concentration.
+    They are the mean and sd of ln r, ln p, μπ or με, or the shape and rate of σπ⁻², σε⁻² or α.
     """
 
     numbers: np.ndarray
@@ -64,17 +62,18 @@ def prior_of(priors: Priors, place: int) -> tuple[float, float]:
 
 @kernel
 def log_prior(state: np.ndarray, priors: Priors) -> float:
-    """The density of the free ones among r, p, the latent mean and the log of the latent sd."""
+    """The density of the free ones among r, p, μπ, ln σπ, με and ln σε."""
     total = 0.0
     for place in (RESERVATION, PRODUCTIVITY):
         if priors.free[place]:
             x = math.log(state[place])
             total -= x + 0.5 * ((x - priors.numbers[place, 0]) / priors.numbers[place, 1]) ** 2
-    if priors.free[MEAN]:
-        total -= 0.5 * ((state[MEAN] - priors.numbers[MEAN, 0]) / priors.numbers[MEAN, 1]) ** 2
-    if priors.free[SD]:
-        shape, rate = priors.numbers[SD]
-        total -= 2 * shape * math.log(state[SD]) + rate / state[SD] ** 2
+    for mean, sd in ((MEAN, SD), (ERROR_MEAN, ERROR_SD)):
+        if priors.free[mean]:
+            total -= 0.5 * ((state[mean] - priors.numbers[mean, 0]) / priors.numbers[mean, 1]) ** 2
+        if priors.free[sd]:
+            shape, rate = prior_of(priors, sd)
+            total -= 2 * shape * math.log(state[sd]) + rate / state[sd] ** 2
     return total
 
 

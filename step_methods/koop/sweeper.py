@@ -12,9 +12,9 @@ from laborzoo.errors import SamplerError
 from laborzoo.step_methods.base import Sweeper, Sweeps
 from laborzoo.step_methods.elliptical import Reference, elliptical_move
 from laborzoo.step_methods.koop.state import (
+    KAPPA,
     PLACES,
     RESERVATION,
-    SD,
     Priors,
     Wages,
     softplus,
@@ -86,6 +86,7 @@ class KoopSweeper(Sweeper):
     places: ClassVar[Mapping[str, int]]
     run: Callable[..., None]
     least_moves: ClassVar[int] = 1
+    most_moves: ClassVar[int] = 3
 
     def __init__(
         self,
@@ -108,9 +109,9 @@ class KoopSweeper(Sweeper):
                 self.state[place] = given[name]
         self.latents = np.full(wage.size, np.nan)
 
-        moving = np.flatnonzero(self.priors.free[: SD + 1])
+        moving = np.flatnonzero(self.priors.free[:KAPPA])
         # Small samples have odd posteriors and cheap likelihoods, so they get more moves.
-        moves = int(np.clip(600 // distinct.size, self.least_moves, 10))
+        moves = int(np.clip(600 // distinct.size, self.least_moves, self.most_moves))
         self.moves = moves if improved and moving.size else 0
         self.reference = Reference(moving, np.zeros(moving.size), np.eye(moving.size))
         self.window, self.recent = _FIRST_WINDOW, np.empty((0, PLACES))

@@ -1,0 +1,154 @@
+"""Fitting the Dirichlet-process models, Koop (2002), §4, whose clusters outlive a sweep.
+
+A fit keeps the latent values of some draws, because they are the posterior of the mixing
+distribution, on which its pictures, predictions and counterfactuals rest.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from numpy.random import Generator
+
+from laborzoo.errors import SpecificationError
+from laborzoo.models import sampling
+from laborzoo.models.base import Problem
+from laborzoo.models.burdett_mortensen import partitions, sticks
+from laborzoo.models.burdett_mortensen.coordinates import market_variables
+from laborzoo.models.burdett_mortensen.derived import report_derived
+from laborzoo.models.burdett_mortensen.economy import clustered_draws, density_given
+from laborzoo.models.burdett_mortensen.likelihood import wage_density
+from laborzoo.models.burdett_mortensen.market import Market
+from laborzoo.models.burdett_mortensen.options import Options
+from laborzoo.models.burdett_mortensen.samplers import SWEEPERS, beyond_wage_offers
+from laborzoo.models.burdett_mortensen.workers import Workers
+from laborzoo.results.fit import Fit
+from laborzoo.step_methods.chains import latent_dataset, thinned
+
+_KEPT_PER_CHAIN = 250
+
+
+def check_scope(options: Options, workers: Workers) -> None:
+    """Refuse data beyond the paper's."""
+    if beyond := beyond_wage_offers(options, workers):
+        raise SpecificationError(
+            f"mixing='dirichlet' takes accepted wages alone, and not {beyond}. "
+            "Use mixing='normal', or leave those out."
+        )
+
+
+def caveats(problem: Problem[Workers]) -> list[str]:
+    """Equal wages can form a cluster of no width, whose likelihood has no bound."""
+    wage, free = problem.data.wage, set(problem.priors) - set(problem.fixed)
+    ties = np.unique(wage, return_counts=True)[1]
+    if "productivity" in problem.priors:
+        if ties.max() == 1 or not free & {"reservation_wage", "productivity"}:
+            return []
+        cause = f"{ties[ties > 1].sum():,} wages are tied, so the likelihood is unbounded as productivity nears the reservation wage"
+    elif ties[0] > 1 and "reservation_wage" in free:
+        cause = f"The lowest wage occurs {ties[0]} times, so the likelihood is unbounded as the reservation wage nears it"
+    else:
+        return []
+    return [
+        f"{cause}, and this Dirichlet model has no proper posterior. Its true evidence is "
+        "infinite, and the draws describe only where the chains have got to. Undo the rounding of "
+        "the wages first, with lz.spread_ties(data, width) or replicate's --spread."
+    ]
+
+
+def sample(
+    model: Any, problem: Problem[Workers], sampler: str, run: sampling.Run, keep_all: bool
+) -> xr.DataTree:
+    """The posterior, with the number of ``clusters`` and a ``latent`` group."""
+    every = 1 if keep_all else -(-run.draws // _KEPT_PER_CHAIN)
+    if sampler in sampling.GIBBS:
+        with model._build(problem):
+            steps = model.gibbs_steps(sampler, keep_latent=True)
+            idata = sampling.by_gibbs(steps, run, latent_every=every)
+        idata["posterior"]["clusters"] = idata["sample_stats"]["clusters"]
+        return idata
+    if problem.data.units <= partitions.MAX_WORKERS:
+        with model._build(problem):
+            idata = sampling.by_nuts(sampler, run, problem.data.units)
+    else:
+        idata = _sample_sticks(problem, sampler, run)
+    name, latent = _latent_given_draws(model, problem, idata["posterior"], run.rng)
+    clusters = 1 + (np.diff(np.sort(latent), axis=-1) != 0).sum(axis=-1)
+    posterior = idata["posterior"].to_dataset().drop_vars(sticks.AUXILIARY, errors="ignore")
+    extra = [dim for dim in posterior.dims if dim not in ("chain", "draw")]
+    idata["posterior"] = posterior.drop_dims(extra).assign(clusters=(("chain", "draw"), clusters))
+    at = thinned(latent.shape[1], every)
+    idata["latent"] = latent_dataset(name, latent[:, at], at)
+    return idata
+
+
+def _sample_sticks(problem: Problem[Workers], sampler: str, run: sampling.Run) -> xr.DataTree:
+    n, prior = problem.data.units, problem.priors["concentration"]
+    size = sticks.atoms_needed(prior, n)
+    with pm.Model(model=None):
+        market = market_variables(problem.priors, problem.data, "offers")
+        sticks.observe_with_atoms(market, problem.data.wage, size)
+        report_derived(market)
+        # The jumps cap the acceptance rate, and a target above the cap shrinks steps to nothing.
+        options = run.options if "nuts" in run.options else {"target_accept": 0.6, **run.options}
+        idata = sampling.by_nuts(sampler, replace(run, options=options), n)
+    concentration = np.ravel(idata["posterior"].get("concentration", prior))
+    error = sticks.truncation_error(concentration, size, n)
+    idata["posterior"].attrs |= {"atoms": size, "truncation_error": error}
+    return idata
+
+
+def truncation_note(idata: xr.DataTree) -> list[str]:
+    """What stick-breaking left out, if it was used."""
+    found = idata["posterior"].attrs
+    if "truncation_error" not in found:
+        return []
+    return [
+        f"Stick-breaking stopped at {found['atoms']} atoms. The truncation error, a bound on the "
+        f"chance that any worker belongs beyond them, is {found['truncation_error']:.1g}."
+    ]
+
+
+def _latent_given_draws(
+    model: Any, problem: Problem[Workers], posterior: xr.DataTree, rng: Generator
+) -> tuple[str, np.ndarray]:
+    """NUTS sums the clusters out, so draw them afterwards. Returns their name and values."""
+    wage, with_atoms = problem.data.wage, "atoms" in posterior
+    kind = SWEEPERS[model.extension, "normal" if with_atoms else "dirichlet"]
+    sweeper = kind(wage, dict.fromkeys(problem.priors), improved=not with_atoms)
+    draws = {name: x.values for name, x in posterior.data_vars.items()}
+    latent = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], wage.size))
+    for index in np.ndindex(latent.shape[:2]):
+        draw = problem.fixed | {name: x[index] for name, x in draws.items()}
+        sweeper.latents[:] = np.nan
+        # With ten wages at most, 200 sweeps at fixed parameters forget where they started.
+        sweeper.advance(
+            rng, np.array([draw[name] for name in sweeper.names]), 1 if with_atoms else 8, False
+        )
+        latent[index] = sweeper.latent()
+        if with_atoms:
+            market = Market(**{name: draw[name] for name in problem.priors})
+            by_atom, base = (
+                density_given(market, draw["atoms"], wage),
+                wage_density(market, "offers", wage),
+            )
+            latent[index] = sticks.assign(
+                np.column_stack([by_atom, base]), draw, latent[index], rng
+            )
+    return str(sweeper.latent_name), latent
+
+
+def pointwise_log_likelihood(fit: Fit, wage: np.ndarray, draws: int | None) -> np.ndarray:
+    """Each wage's density given the parameters and everyone else's latent value, by (4.2)."""
+
+    def given_the_others(market: Market, latent: np.ndarray) -> np.ndarray:
+        values, own, sizes = np.unique(latent, return_inverse=True, return_counts=True)
+        others = sizes - (own[:, None] == np.arange(values.size))
+        copied = (density_given(market, values, wage) * others).sum(axis=1)
+        new = market.concentration * wage_density(market, "offers", wage)
+        return np.log((copied + new) / (market.concentration + wage.size - 1))
+
+    chains = clustered_draws(fit, draws and -(-draws // fit.idata["posterior"].sizes["chain"]))
+    return np.array([[given_the_others(*draw) for draw in chain] for chain in chains])

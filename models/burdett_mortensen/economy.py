@@ -1,0 +1,93 @@
+"""One posterior draw as a whole economy, from which pictures, predictions and policy follow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from laborzoo.models.burdett_mortensen import likelihood, simulator
+from laborzoo.models.burdett_mortensen.market import Market
+from laborzoo.results.arguments import evenly
+from laborzoo.results.fit import Fit
+
+_BASE_ATOMS = 500
+
+
+@dataclass(frozen=True)
+class Economy:
+    """Under a Dirichlet process, ``atoms`` and ``weights`` are a draw of its distribution G."""
+
+    market: Market
+    sample: str
+    atoms: np.ndarray | None = None
+    weights: np.ndarray | None = None
+
+    def wage_density(self, wage: np.ndarray) -> np.ndarray:
+        """The density of reported wages."""
+        if self.atoms is None:
+            return likelihood.wage_density(self.market, self.sample, wage)
+        return density_given(self.market, self.atoms, wage) @ self.weights
+
+    def latent_cdf(self, value: np.ndarray) -> np.ndarray:
+        """The distribution function of log productivity or of the error."""
+        if self.atoms is None:
+            return simulator.latent_distribution(self.market).cdf(value)
+        return (self.atoms <= value[:, None]) @ self.weights
+
+    def simulate(self, n: int, top_code: float | None, rng: Generator) -> pd.DataFrame:
+        """New workers in this economy."""
+        latent = None if self.atoms is None else rng.choice(self.atoms, n, p=self.weights)
+        return simulator.simulate(self.market, n, self.sample, top_code, rng, latent)
+
+
+def density_given(market: Market, latent: np.ndarray, wage: np.ndarray) -> np.ndarray:
+    """f(w | ln p) or f(w | ε), by wage and latent value."""
+    p, true_wage = market.productivity, wage[:, None]
+    if p is None:
+        p = np.exp(latent)
+    else:
+        true_wage = true_wage + latent
+    r, margin = market.reservation_wage, p - true_wage
+    inside = (true_wage >= r) & (margin >= (p - r) * market.beta**2) & (margin > 0)
+    return inside / (2 * (1 - market.beta) * np.sqrt(np.where(inside, (p - r) * margin, 1.0)))
+
+
+def clustered_draws(fit: Fit, per_chain: int | None) -> list[list[tuple[Market, np.ndarray]]]:
+    """For each chain of a Dirichlet fit: parameters, with the workers' latent values."""
+    [latent] = fit.idata["latent"].data_vars.values()
+    latent, length = (
+        latent.isel(draw=evenly(latent.sizes["draw"], per_chain)),
+        fit.idata["posterior"].sizes["draw"],
+    )
+    return [
+        [
+            (Market(**params), values)
+            for params, values in zip(
+                fit._parameters_at(c * length + latent["draw"].values), chain, strict=True
+            )
+        ]
+        for c, chain in enumerate(latent.values)
+    ]
+
+
+def economies(fit: Fit, most: int | None, rng: Generator) -> list[Economy]:
+    """Up to ``most`` evenly spaced posterior draws."""
+    if "concentration" not in fit.priors:
+        return [Economy(Market(**params), fit.model.sample) for params in fit.parameter_draws(most)]
+    draws = [draw for chain in clustered_draws(fit, None) for draw in chain]
+    return [_with_mixing_distribution(*draws[i], rng) for i in evenly(len(draws), most)]
+
+
+def _with_mixing_distribution(market: Market, latent: np.ndarray, rng: Generator) -> Economy:
+    """G given the clusters is Dirichlet, with α spread over the base and 1 on each worker.
+
+    The base is cut into slices of equal probability, each with one atom at random within it.
+    """
+    values, sizes = np.unique(latent, return_counts=True)
+    shares = (np.arange(_BASE_ATOMS) + rng.random(_BASE_ATOMS)) / _BASE_ATOMS
+    atoms = np.concatenate([values, simulator.latent_distribution(market).ppf(shares)])
+    masses = rng.gamma(
+        np.concatenate([sizes, np.full(_BASE_ATOMS, market.concentration / _BASE_ATOMS)])
+    )
+    return Economy(market, "offers", atoms, masses / masses.sum())

@@ -1,0 +1,177 @@
+"""Koop's (2002) models in plain NumPy and SciPy, from the paper's equations.
+
+Nothing here is shared with laborzoo: integrals are adaptive, and run over p or the true wage.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy import integrate, special, stats
+
+
+def max_wage(r, p, kappa):
+    beta = 1 / (1 + kappa)
+    return beta**2 * r + (1 - beta**2) * p
+
+
+def offer_pdf(w, r, p, kappa):
+    """(2.2)."""
+    if not (r <= w <= max_wage(r, p, kappa) and p > r):
+        return 0.0
+    return (1 + kappa) / (2 * kappa) / math.sqrt((p - r) * (p - w))
+
+
+def offer_cdf(w, r, p, kappa):
+    """(4.1)."""
+    w = np.clip(w, r, max_wage(r, p, kappa))
+    return (1 + kappa) / kappa * (1 - np.sqrt((p - w) / (p - r)))
+
+
+def draw_offers(rng, r, p, kappa, n):
+    return p - (p - r) * (1 - rng.random(n) * kappa / (1 + kappa)) ** 2
+
+
+def normal_pdf(x, mean, sd):
+    return math.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * math.sqrt(2 * math.pi))
+
+
+def quad(function, lower, upper, points=(), tolerance=1e-10):
+    if not lower < upper:
+        return 0.0
+    points = [x for x in points if lower < x < upper] or None
+    return integrate.quad(
+        function, lower, upper, points=points, epsabs=0, epsrel=tolerance, limit=500
+    )[0]
+
+
+def job_density(wage, params, sample="offers", spell=None, top_coded=False):
+    """The density of a reported wage (or the chance of at least it) jointly with a job spell.
+
+    ``spell`` is (duration, outcome), with outcome "censored", "unemployment", "job" or "ended".
+    """
+    r, kappa = params["reservation_wage"], params.get("kappa", 2.0)
+    nested = "error_sd" in params and "productivity" not in params
+    tolerance = 1e-7 if nested or top_coded else 1e-10
+
+    def true_density(w, p):
+        density, better = offer_pdf(w, r, p, kappa), 1 - float(offer_cdf(w, r, p, kappa))
+        if sample == "earnings":
+            density *= (1 + kappa) / (1 + kappa * better) ** 2
+        if spell is not None:
+            layoffs, moves = params["layoff_rate"], params["layoff_rate"] * kappa * better
+            rate = {"censored": 1, "unemployment": layoffs, "job": moves, "ended": layoffs + moves}
+            density *= rate[spell[1]] * math.exp(-(layoffs + moves) * spell[0])
+        return density
+
+    def given_productivity(p):
+        h = max_wage(r, p, kappa)
+        if "error_sd" in params:
+            centre, sd = wage + params["error_mean"], params["error_sd"]
+            report = (
+                (lambda w: special.ndtr((w - centre) / sd))
+                if top_coded
+                else (lambda w: normal_pdf(w, centre, sd))
+            )
+            points = [centre + k * sd for k in (-8, -3, 0, 3, 8)]
+            return quad(lambda w: true_density(w, p) * report(w), r, h, points, tolerance / 10)
+        if top_coded:
+            return quad(lambda w: true_density(w, p), max(wage, r), h)
+        return true_density(wage, p)
+
+    if "productivity" in params:
+        return given_productivity(params["productivity"])
+    mean, sd = params["log_productivity_mean"], params["log_productivity_sd"]
+    cliff = math.log(r + max(wage - r, 0) / (1 - (1 + kappa) ** -2))
+    lower = math.log(r) if nested else cliff
+    points = [mean + k * sd for k in (-6, -2, 0, 2, 6)] + [cliff + x for x in (0, 1e-6, 1e-4, 1e-2)]
+    total = quad(
+        lambda x: normal_pdf(x, mean, sd) * given_productivity(math.exp(x)),
+        lower,
+        max(cliff, mean) + 10 * sd,
+        points,
+        tolerance,
+    )
+    return total / special.ndtr((mean - math.log(r)) / sd)
+
+
+def clusterings(items):
+    """Every partition of a tuple."""
+    if not items:
+        yield []
+        return
+    for rest in clusterings(items[1:]):
+        yield [items[:1], *rest]
+        for i, block in enumerate(rest):
+            yield [*rest[:i], items[:1] + block, *rest[i + 1 :]]
+
+
+def dirichlet_likelihood_by_clusters(wages, params):
+    """The likelihood's share from each number of clusters, by listing every clustering."""
+    r, kappa, alpha = params["reservation_wage"], params.get("kappa", 2.0), params["concentration"]
+
+    @cache
+    def cluster(block):
+        w = [wages[i] for i in block]
+        if "productivity" in params:
+            p, mean, sd = params["productivity"], params["error_mean"], params["error_sd"]
+            return quad(
+                lambda e: (
+                    normal_pdf(e, mean, sd) * math.prod(offer_pdf(x + e, r, p, kappa) for x in w)
+                ),
+                r - min(w),
+                max_wage(r, p, kappa) - max(w),
+            )
+        mean, sd = params["log_productivity_mean"], params["log_productivity_sd"]
+        lower = math.log(r + (max(w) - r) / (1 - (1 + kappa) ** -2))
+        return quad(
+            lambda x: (
+                normal_pdf(x, mean, sd) * math.prod(offer_pdf(y, r, math.exp(x), kappa) for y in w)
+            ),
+            lower,
+            max(lower, mean) + 10 * sd,
+        ) / special.ndtr((mean - math.log(r)) / sd)
+
+    shares = np.zeros(len(wages) + 1)
+    for blocks in clusterings(tuple(range(len(wages)))):
+        shares[len(blocks)] += math.prod(
+            alpha * math.factorial(len(b) - 1) * cluster(b) for b in blocks
+        )
+    return shares / math.prod(alpha + i for i in range(len(wages)))
+
+
+def error_posterior(wages, priors, kappa=2.0, size=44):
+    """The error model's evidence and (mean, sd) by variable, on a grid, with με fixed at zero.
+
+    ``priors`` holds SciPy distributions. The grid is in the mean offer, p − r and ln σε.
+    """
+    sd, n = wages.std(), wages.size
+    shares = (np.arange(60) + 0.5) / 60
+    positions = 1 - (1 - shares * kappa / (1 + kappa)) ** 2
+    centres = wages.mean() + np.linspace(-6, 6, size) * sd / math.sqrt(n)
+    surpluses = (np.arange(size) + 0.5) / size * 4 * sd
+    noises = sd * np.exp(np.linspace(-0.9, 0.7, size))
+    centre, surplus, noise = np.meshgrid(centres, surpluses, noises, indexing="ij")
+    r = centre - positions.mean() * surplus
+    log_density = (
+        priors["reservation_wage"].logpdf(r)
+        + priors["productivity"].logpdf(r + surplus)
+        + priors["error_sd"].logpdf(noise)
+        + np.log(noise)
+    )
+    true_wages = r[..., None] + surplus[..., None] * positions
+    for w, ties in zip(*np.unique(wages, return_counts=True), strict=True):
+        density = np.exp(-0.5 * ((true_wages - w) / noise[..., None]) ** 2).mean(axis=-1)
+        log_density += ties * np.log(density / (noise * math.sqrt(2 * math.pi)))
+    cell = np.ptp(centres) / (size - 1) * 4 * sd / size * 1.6 / (size - 1)
+    ordered = priors["reservation_wage"].expect(priors["productivity"].sf)
+    weights = special.softmax(log_density)
+    moments = {}
+    for name, x in {"reservation_wage": r, "productivity": r + surplus, "error_sd": noise}.items():
+        mean = (weights * x).sum()
+        moments[name] = mean, math.sqrt((weights * (x - mean) ** 2).sum())
+    return special.logsumexp(log_density) + math.log(cell / ordered), moments
+
+
+def truncated_lognormal(rng, r, mean, sd, n):
+    return np.exp(stats.norm.isf(rng.random(n) * stats.norm.sf(math.log(r), mean, sd), mean, sd))

@@ -1,0 +1,247 @@
+"""Geweke's (2004) test: alternate a sweep with fresh data, and the parameters keep their prior."""
+
+import importlib
+
+import numpy as np
+import pytest
+
+from tests.checks import Z, plant, z_of_mean
+from tests.reference import koop
+
+WORKERS = 5
+# r and productivity overlap, so that the restriction p > r and its normaliser matter.
+PRIORS = {
+    "reservation_wage": (4.5, 0.3),
+    "productivity": (5.0, 0.4),
+    "log_productivity_mean": (4.7, 0.3),
+    "log_productivity_sd": (4.0, 1.0),
+    "error_mean": (3.0, 10.0),
+    "error_sd": (4.0, 1600.0),
+    "concentration": (3.0, 1.5),
+    "kappa": 2.0,
+}
+SWEEPERS = {
+    "basic": "BasicSweeper",
+    "productivity": "ProductivitySweeper",
+    "error": "ErrorSweeper",
+    "both": "BothSweeper",
+    "dirichlet_productivity": "DirichletProductivitySweeper",
+    "dirichlet_error": "DirichletErrorSweeper",
+}
+
+
+def draw_prior(rng, names, n):
+    draws = {}
+    for name in names:
+        a, b = PRIORS[name]
+        if name.endswith("_sd") or name == "concentration":
+            draws[name] = rng.gamma(a, 1 / b, n) ** (1 if name == "concentration" else -0.5)
+        else:
+            draws[name] = rng.normal(a, b, n) if name.endswith("_mean") else rng.lognormal(a, b, n)
+    ordered = draws.get("productivity", np.inf) > draws["reservation_wage"]
+    return np.column_stack([draws[name][ordered] for name in names])
+
+
+def draw_wages(rng, theta, latent):
+    """``latent`` is None for fresh values, or the clusters that a Dirichlet chain carries."""
+    r, p, error = theta["reservation_wage"], theta.get("productivity"), 0.0
+    if p is None and latent is None:
+        p = koop.truncated_lognormal(
+            rng, r, theta["log_productivity_mean"], theta["log_productivity_sd"], WORKERS
+        )
+    elif p is None:
+        p = np.exp(latent)
+    if "error_sd" in theta:
+        error = (
+            rng.normal(theta["error_mean"], theta["error_sd"], WORKERS)
+            if latent is None
+            else latent
+        )
+    return koop.draw_offers(rng, r, p, 2.0, WORKERS) - error
+
+
+def worst_z(kind, improved, steps, fixed=()):
+    rng = np.random.default_rng(1)
+    names = [name for name in kind.places if name != "kappa"]
+    prior = draw_prior(rng, names, 400_000)
+    given = PRIORS | {name: float(np.median(prior[:, names.index(name)])) for name in fixed}
+    if "productivity" in fixed:
+        prior = prior[prior[:, 0] < given["productivity"]]
+    if "reservation_wage" in fixed and "productivity" in names:
+        prior = prior[prior[:, 1] > given["reservation_wage"]]
+    for name in {"reservation_wage", "productivity"} & set(names) - set(fixed) if fixed else ():
+        # With its partner fixed, this variable's prior is its own lognormal, cut at that value.
+        column = rng.lognormal(*PRIORS[name], 10 * len(prior))
+        below, above = (
+            given[n] if n in fixed else None for n in ("productivity", "reservation_wage")
+        )
+        if below or above:
+            prior[:, names.index(name)] = column[column < below if below else column > above][
+                : len(prior)
+            ]
+    free = [name for name in names if name not in fixed]
+    prior = prior[:, [names.index(name) for name in free]]
+
+    x, latent, chain = prior[0], None, []
+    for _ in range(steps):
+        sweeper = kind(
+            draw_wages(rng, given | dict(zip(free, x, strict=True)), latent), given, improved
+        )
+        sweeper.moves = min(sweeper.moves, 2)
+        if latent is not None:
+            sweeper.latents[:] = latent[sweeper.order]
+        x = sweeper.advance(rng, x, 1, False)[0][-1]
+        latent = sweeper.latent() if "concentration" in names else None
+        chain.append(x)
+
+    scores = []
+    for before, after in zip(prior.T, np.transpose(chain[200:]), strict=True):
+        ranks = np.searchsorted(np.sort(before), after) / before.size
+        error = 0.3 / np.sqrt(before.size)
+        scores += [z_of_mean(ranks, 1 / 2, error), z_of_mean((2 * ranks - 1) ** 2, 1 / 3, error)]
+    return np.abs(scores).max()
+
+
+def sweeper_of(module):
+    return getattr(
+        importlib.import_module(f"laborzoo.step_methods.koop.{module}"), SWEEPERS[module]
+    )
+
+
+SAMPLERS = [
+    (m, improved) for m in SWEEPERS for improved in (False, True) if improved or m != "both"
+]
+
+
+@pytest.mark.parametrize("steps", [10_000, pytest.param(100_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("module", "improved"), SAMPLERS)
+def test_sampler_keeps_the_joint_distribution(module, improved, steps):
+    z = worst_z(sweeper_of(module), improved, steps)
+    print(f"joint distribution: {module}, improved={improved}, {steps} steps: worst z {z:.1f}")
+    assert z < Z
+
+
+@pytest.mark.parametrize(
+    ("module", "fixed"),
+    [
+        ("basic", "reservation_wage"),
+        ("basic", "productivity"),
+        ("productivity", "log_productivity_sd"),
+        ("error", "reservation_wage"),
+        ("error", "productivity"),
+        ("dirichlet_error", "reservation_wage"),
+        ("dirichlet_error", "error_mean"),
+    ],
+)
+def test_with_a_parameter_fixed(module, fixed):
+    assert worst_z(sweeper_of(module), True, 8000, [fixed]) < Z
+
+
+def bug(name, *details, slow=False):
+    return pytest.param(*details, id=name, marks=[pytest.mark.slow] * slow)
+
+
+@pytest.mark.parametrize(
+    ("module", "improved", "file", "old", "new"),
+    [
+        bug(
+            "wrong power in A.1",
+            "basic",
+            False,
+            "koop.conditionals",
+            "-0.5 * workers_each",
+            "-1.0 * workers_each",
+        ),
+        bug(
+            "missing Jacobian",
+            "basic",
+            True,
+            "koop.basic",
+            "jacobian -= softplus(-x[PRODUCTIVITY])",
+            "pass",
+        ),
+        bug(
+            "dropped normaliser",
+            "productivity",
+            False,
+            "koop.productivity",
+            "n * (before - log_active_share(state))",
+            "0.0",
+        ),
+        bug(
+            "wrong degrees of freedom",
+            "error",
+            False,
+            "draws",
+            "prior_shape + sample.size / 2",
+            "prior_shape + sample.size",
+        ),
+        bug(
+            "collapsed density without its normaliser",
+            "productivity",
+            True,
+            "koop.productivity",
+            " - state[MEAN] - log_active_share(state)",
+            " - state[MEAN]",
+            slow=True,
+        ),
+        bug(
+            "missing Jacobian of the surplus",
+            "error",
+            True,
+            "koop.error",
+            "total -= softplus(-coordinate)",
+            "pass",
+            slow=True,
+        ),
+        bug(
+            "both without its normaliser",
+            "both",
+            True,
+            "koop.both",
+            " - log_active_share(state)",
+            "",
+            slow=True,
+        ),
+        bug(
+            "every worker counted in A.3 and A.4",
+            "dirichlet_productivity",
+            False,
+            "koop.dirichlet_productivity",
+            "state, log_p, markets, wages",
+            "state, log_p, log_p, wages",
+            slow=True,
+        ),
+        bug(
+            "one cluster too many",
+            "dirichlet_productivity",
+            True,
+            "koop.urn",
+            "(shape + clusters) * log_alpha",
+            "(shape + clusters + 1) * log_alpha",
+            slow=True,
+        ),
+        bug(
+            "every worker counted in A.6 and A.7",
+            "dirichlet_error",
+            False,
+            "koop.dirichlet_error",
+            "state, errors, distinct, wages",
+            "state, errors, errors, wages",
+            slow=True,
+        ),
+        bug(
+            "missing Jacobian of the room",
+            "dirichlet_error",
+            True,
+            "koop.dirichlet_error",
+            "total += math.log(jacobian)",
+            "pass",
+        ),
+    ],
+)
+def test_a_planted_bug_is_caught(module, improved, file, old, new):
+    importers = [] if file == f"koop.{module}" else [f"koop.{module}"]
+    z = worst_z(getattr(plant(file, old, new, *importers), SWEEPERS[module]), improved, 10_000)
+    print(f"planted bug: {module}, improved={improved}, {new!r} for {old!r}: worst z {z:.1f}")
+    assert z > Z
