@@ -48,6 +48,19 @@ def productivity(wage):
     return model
 
 
+def productivity_in_logs(wage):
+    """One latent ln p per worker, above the value that makes the wage the highest offer."""
+    with pm.Model() as model:
+        r = _reservation_wage_below(wage)
+        mu = pm.Normal("log_productivity_mean", 6, PRIOR_SD)
+        sd = pm.Deterministic("log_productivity_sd", pm.Gamma("precision", 0.5, 0.5) ** -0.5)
+        log_p = pt.log(r + (wage - r) / (1 - BETA**2)) + pm.HalfFlat("slack", shape=wage.size)
+        p = pt.exp(log_p)
+        density = pm.logp(pm.Normal.dist(mu, sd), log_p) - pt.log((p - r) * (p - wage)) / 2
+        pm.Potential("wage", density - pm.logcdf(pm.Normal.dist(), (mu - pt.log(r)) / sd))
+    return model
+
+
 def error(wage):
     """One latent s per worker, which is the non-centred form of the true wage."""
     with pm.Model() as model:

@@ -250,7 +250,10 @@ class Model[D: Data](ABC):
                 return sampling.by_gibbs(steps, run, latent_every=int(keep_latent))
             if keep_latent:
                 raise SamplerError("NUTS draws no latent variables. Use sampler='gibbs' for them.")
-            return sampling.by_nuts(sampler, run, problem.data.units)
+            return sampling.by_nuts(sampler, run, self._nuts_effort(problem))
+
+    def _nuts_effort(self, problem: Problem[D]) -> sampling.Effort:
+        return sampling.Effort()
 
     def _caveats(self, problem: Problem[D]) -> list[str]:
         """Warnings about this model on these data, which stay with the fit."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -17,7 +17,12 @@ from laborzoo.step_methods import GibbsStep, chains
 GIBBS = ("gibbs", "gibbs-paper")
 NUTS = ("nuts", "pymc", "nutpie", "numpyro", "blackjax")
 
-_SMALL_SAMPLE, _SMALL_SAMPLE_TRANSITIONS = 100, 5
+
+class Effort(NamedTuple):
+    """How hard NUTS works by default: its target acceptance, and transitions per draw kept."""
+
+    target_accept: float = 0.9
+    transitions: int = 1
 
 
 @dataclass(frozen=True)
@@ -55,19 +60,16 @@ def check_name(sampler: str) -> None:
         )
 
 
-def by_nuts(sampler: str, run: Run, units: int) -> xr.DataTree:
+def by_nuts(sampler: str, run: Run, effort: Effort) -> xr.DataTree:
     """NUTS, on the backend named, or on the one that PyMC prefers.
 
-    Small samples have funnels and second modes, and cheap gradients. So they get shorter steps,
-    and several transitions for each draw kept. A divergence in any of those is reported.
+    A divergence in a transition that is not kept is reported with the next draw that is.
     """
-    small = units < _SMALL_SAMPLE
     defaults: dict[str, Any] = {} if sampler == "nuts" else {"nuts_sampler": sampler}
     if "target_accept" not in run.options.get("nuts", {}):
-        defaults["target_accept"] = 0.99 if small else 0.9
-    if not small:
+        defaults["target_accept"] = effort.target_accept
+    if (every := effort.transitions) == 1:
         return run.sample(**defaults)
-    every = _SMALL_SAMPLE_TRANSITIONS
     idata = replace(run, draws=run.draws * every).sample(**defaults)
     diverged = idata["sample_stats/diverging"].coarsen(draw=every, boundary="trim").max().values
     for name, group in list(idata.children.items()):

@@ -131,7 +131,6 @@ def _read_text(path: Path, separator: str) -> pd.DataFrame:
         io.StringIO(text),
         sep=separator,
         skip_blank_lines=False,
-        float_precision="round_trip",
         low_memory=False,
     )
     frame = frame.set_axis(header, axis="columns").set_axis(range(2, len(frame) + 2))

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from laborzoo.data.reader import Columns
+from laborzoo.data.ties import spread_ties
 from laborzoo.errors import TrustWarning
 from laborzoo.lab.models import ModelComparison, compare_models
 from laborzoo.models.burdett_mortensen import plots
@@ -25,6 +27,9 @@ MODELS = {
     "Error-Non.": ("error", "dirichlet"),
 }
 """The paper's headings, with the extension and the mixing that each stands for."""
+
+CPS_ROUNDING = 23.74
+"""The step between the bundled wages' heaps: $1,000 a year, by the week and in 1992 dollars."""
 
 _ROWS: Sequence[tuple[str, str, Any]] = (
     ("r", "reservation_wage", np.asarray),
@@ -47,10 +52,11 @@ _FIGURES = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Replication:
-    """The five fits, and their comparison."""
+    """The five fits, their comparison, and the width over which tied wages were spread."""
 
     fits: Mapping[str, Fit]
     comparison: ModelComparison
+    spread: float
 
     @property
     def table_1(self) -> pd.DataFrame:
@@ -106,7 +112,8 @@ class Replication:
         wide = cells.unstack(fill_value="").loc[cells.index.unique("parameter"), list(MODELS)]
         return "\n\n".join(
             [
-                f"Table 1: posterior means (sds), on {self.fits['Basic'].units:,} wages",
+                f"Table 1: posterior means (sds), on {self.fits['Basic'].units:,} wages"
+                + f", the tied ones spread over a width of {self.spread:g}" * bool(self.spread),
                 wide.rename_axis(index=None, columns=None).to_string(),
                 "Table 2: log Bayes factors, row over column",
                 self.table_2.rename_axis(index=None).to_string(float_format="{:.1f}".format),
@@ -119,14 +126,22 @@ def replicate(
     data: Any,
     priors: Any = "paper",
     *,
+    spread: float = 0.0,
+    columns: Columns = None,
     random_seed: int | Generator | None = None,
     **fit_kwargs: Any,
 ) -> Replication:
-    """Fit the paper's five models and compare them. Its priors suit weekly wages in dollars."""
+    """Fit the paper's five models and compare them. Its priors suit weekly wages in dollars.
+
+    Error-Non. has no proper posterior if wages are tied. A ``spread`` above zero is the width
+    over which ``spread_ties`` first moves such wages, for all five models alike.
+    """
     rng, fits = generator(random_seed), {}
+    if spread:
+        data, columns = spread_ties(data, spread, rng, columns=columns), None
     for name, (extension, mixing) in MODELS.items():
         # The comparison issues the same warnings, with the name of the model that they concern.
         with warnings.catch_warnings(action="ignore", category=TrustWarning):
             model = BurdettMortensen(extension, mixing, priors=priors)
-            fits[name] = model.fit(data, random_seed=rng, **fit_kwargs)
-    return Replication(fits, compare_models(fits, random_seed=rng))
+            fits[name] = model.fit(data, random_seed=rng, columns=columns, **fit_kwargs)
+    return Replication(fits, compare_models(fits, random_seed=rng), spread)

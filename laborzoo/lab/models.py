@@ -64,6 +64,7 @@ class ModelComparison(Displayed):
         )
         remarks = [
             f"Differences are from {self.best}. se_mc is the Monte Carlo error of the Bayes factor.",
+            "PSIS-LOO is too kind to a wage that sets a bound of its model's support.",
             *(f"Warning for {w}" for w in self.warnings),
         ]
         return "Models, by evidence", shown, remarks

@@ -78,7 +78,7 @@ def sampling_problems(table: pd.DataFrame, chains: int, divergences: int) -> lis
     if divergences:
         problems.append(
             f"NUTS had {divergences} divergences, so it may have missed part of the posterior. "
-            "Pass target_accept=0.99, or try another sampler."
+            "Pass a higher target_accept, or try another sampler."
         )
     return problems
 

@@ -71,7 +71,7 @@ def sample(
         return idata
     if problem.data.units <= partitions.MAX_WORKERS:
         with model._build(problem):
-            idata = sampling.by_nuts(sampler, run, problem.data.units)
+            idata = sampling.by_nuts(sampler, run, model._nuts_effort(problem))
     else:
         idata = _sample_sticks(problem, sampler, run)
     name, latent = _latent_given_draws(model, problem, idata["posterior"], run.rng)
@@ -92,8 +92,10 @@ def _sample_sticks(problem: Problem[Workers], sampler: str, run: sampling.Run) -
         sticks.observe_with_atoms(market, problem.data.wage, size)
         report_derived(market)
         # The jumps cap the acceptance rate, and a target above the cap shrinks steps to nothing.
-        options = run.options if "nuts" in run.options else {"target_accept": 0.6, **run.options}
-        idata = sampling.by_nuts(sampler, replace(run, options=options), n)
+        effort = sampling.Effort(target_accept=0.45, transitions=5 if n < 100 else 1)
+        if sampler in ("nuts", "nutpie"):
+            run = replace(run, options={"nuts": {"max_treedepth": 8}, **run.options})
+        idata = sampling.by_nuts(sampler, run, effort)
     concentration = np.ravel(idata["posterior"].get("concentration", prior))
     error = sticks.truncation_error(concentration, size, n)
     idata["posterior"].attrs |= {"atoms": size, "truncation_error": error}
@@ -137,6 +139,8 @@ def _latent_given_draws(
             latent[index] = sticks.assign(
                 np.column_stack([by_atom, base]), draw, latent[index], rng
             )
+    if with_atoms:
+        latent[..., wage.argmax()] = draws["atoms"][..., 0]
     return str(sweeper.latent_name), latent
 
 

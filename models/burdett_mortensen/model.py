@@ -32,7 +32,7 @@ from laborzoo.models.burdett_mortensen.samplers import make_sweeper
 from laborzoo.models.burdett_mortensen.workers import Workers, check_informative, read_workers
 from laborzoo.models.parameters import FrozenPriors, Parameter
 from laborzoo.models.priors import Prior
-from laborzoo.models.sampling import Run
+from laborzoo.models.sampling import Effort, Run
 from laborzoo.results.estimate import Estimate
 from laborzoo.results.evidence import Evidence
 from laborzoo.results.fit import Fit
@@ -138,6 +138,12 @@ class BurdettMortensen(Options, Model[Workers]):
         if self.mixing == "dirichlet":
             raise SpecificationError("A Dirichlet process is a prior, so it has no mle. Use fit.")
         return estimators.maximum_likelihood(problem, self.sample)
+
+    def _nuts_effort(self, problem: Problem[Workers]) -> Effort:
+        # On few wages the error model has a second mode, in a funnel where σε is small.
+        if self.extension in ("error", "both") and problem.data.units < 100:
+            return Effort(target_accept=0.99, transitions=5 if self.extension == "error" else 1)
+        return Effort()
 
     def _caveats(self, problem: Problem[Workers]) -> list[str]:
         return dirichlet.caveats(problem) if self.mixing == "dirichlet" else []

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import normal_lcdf
-from pytensor.gradient import disconnected_grad
 
 from laborzoo.custom_ops import equilibrium_wage_logpdf
 from laborzoo.custom_ops.quadrature import WINDOW, legendre
@@ -53,7 +52,7 @@ def nodes(edges: Sequence[Any], sizes: Sequence[int]) -> tuple[Any, Any]:
 
 def log_sum(weights: Any, log_terms: Any) -> Any:
     """ln Σ weight × exp(log term), over the last axis."""
-    peak = disconnected_grad(log_terms.max(axis=-1))
+    peak = pt.floor(log_terms.max(axis=-1))  # Rounding spares it a gradient that would cancel.
     return peak + pt.log((weights * pt.exp(log_terms - peak[..., None])).sum(axis=-1))
 
 

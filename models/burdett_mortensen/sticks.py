@@ -15,17 +15,15 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.random import Generator
-from pytensor.gradient import disconnected_grad
 
 from laborzoo.errors import SamplerError
 from laborzoo.models.burdett_mortensen import quadrature
-from laborzoo.models.burdett_mortensen.distributions import draw_log_productivity
 from laborzoo.models.burdett_mortensen.market import Market
 from laborzoo.models.priors import Prior
 
 MAX_ATOMS, MAX_WORKERS, TOLERANCE = 60, 2000, 0.01
 AUXILIARY = ("atom_scores", "stick_scores", "atoms", "log_weights")
-_BLUR = 0.03  # The smoothed edges' width, as a share of the wages' sd.
+_BLUR = 0.012  # The smoothed edges' width, as a share of the wages' sd.
 
 
 def truncation_error(concentration: np.ndarray, atoms: int, n: int) -> float:
@@ -53,33 +51,63 @@ def atoms_needed(prior: Prior | float, n: int) -> int:
 
 
 def observe_with_atoms(market: Market, wage: np.ndarray, size: int) -> None:
-    """Add the atoms, their weights and the wages to the PyMC model in context."""
-    scores = pm.Normal("atom_scores", shape=size)
-    if market.productivity is None:
-        atoms = draw_log_productivity(pt.exp(quadrature.log_normal_cdf(-scores)), market)
-    else:
-        atoms = market.error_mean + market.error_sd * scores
+    """Add the atoms, their weights and the wages to the PyMC model in context.
+
+    Sticks break in the order in which workers arrive, so the first atom may be taken to be that
+    of the highest wage. Its range is then a transform, and not the likelihood's steepest jump.
+    """
+    atoms = pm.Deterministic("atoms", _atoms(market, wage, pm.Flat("atom_scores", shape=size)))
     # A Beta(1, α) break leaves the share U^(1/α) of the stick, for a uniform U.
-    log_left = (
-        quadrature.log_normal_cdf(pm.Normal("stick_scores", shape=size)) / market.concentration
+    left = quadrature.log_normal_cdf(pm.Normal("stick_scores", shape=size)) / market.concentration
+    log_weights = pt.concatenate([[0.0], pt.cumsum(left)]) + pt.concatenate(
+        [pt.log1mexp(left), [0.0]]
     )
-    log_weights = pt.concatenate([[0.0], pt.cumsum(log_left)]) + pt.concatenate(
-        [pt.log1mexp(log_left), [0.0]]
-    )
-    pm.Deterministic("atoms", atoms)
     weights = pt.exp(pm.Deterministic("log_weights", log_weights))
 
-    distinct, ties = np.unique(wage, return_counts=True)
-    rest = log_weights[-1] + quadrature.log_density(pt.constant(distinct), market, lambda s: 0.0)
-    exact, smooth = (
-        pt.logaddexp(pt.log(density @ weights[:-1]), rest) @ ties
-        for density in _densities(market, atoms, distinct, _BLUR * wage.std())
+    ordered, blur = np.sort(wage), _BLUR * wage.std()
+    rest = log_weights[-1] + quadrature.log_density(
+        pt.constant(ordered[:-1]), market, lambda s: 0.0
     )
-    pm.Potential("wage", smooth + disconnected_grad(exact - smooth))
+    inside, sharp, blurred = _densities(market, atoms, ordered, blur)
+    exact, smooth = (
+        pt.log((inside * edges)[:-1] @ weights[:-1] + pt.exp(rest)).sum()
+        for edges in (sharp, blurred)
+    )
+    # Rounding to twelve decimals stops the gradient on every backend; disconnected_grad does not.
+    pm.Potential("wage", pt.log(inside[-1, 0]) + smooth + pt.floor((exact - smooth) * 1e12) / 1e12)
 
 
-def _densities(market: Market, atoms: Any, wage: np.ndarray, blur: float) -> tuple[Any, Any]:
-    """f(w | atom) by wage and atom, with sharp edges and with blurred ones."""
+def _atoms(market: Market, wage: np.ndarray, scores: Any) -> Any:
+    """Map scores to atoms, and add the base density and the Jacobian.
+
+    A score fixes where its atom's wages end, so that the other parameters can move freely.
+    """
+    r, first, others = market.reservation_wage, scores[:1], scores[1:]
+    if market.productivity is None:
+        gap, mean, sd = 0.2, market.log_productivity_mean, market.log_productivity_sd
+        above_r = (np.log(1.5 * wage.mean()) + 0.5 * others - pt.log(r)) / gap
+        wall = pt.log(market.least_productivity(wage.max()))
+        atoms = pt.concatenate(
+            [wall + gap * pt.softplus(first), pt.log(r) + gap * pt.softplus(above_r)]
+        )
+        extra = -pt.softplus(-pt.concatenate([first, above_r])) - quadrature.log_active_share(
+            market
+        )
+    else:
+        mean, sd, span = market.error_mean, market.error_sd, market.max_wage - r
+        tops = pt.concatenate(
+            [wage.max() + span * pt.sigmoid(first), wage.mean() + wage.std() * others]
+        )
+        atoms, extra = (
+            market.max_wage - tops,
+            pt.log(span) - pt.softplus(first) - pt.softplus(-first),
+        )
+    pm.Potential("base", pm.logp(pm.Normal.dist(mean, sd), atoms).sum() + extra.sum())
+    return atoms
+
+
+def _densities(market: Market, atoms: Any, wage: np.ndarray, blur: float) -> tuple[Any, ...]:
+    """By wage and atom: f(w | atom) continued past its edges, then sharp and blurred edges."""
     r, p, true_wage = market.reservation_wage, market.productivity, wage[:, None]
     p, true_wage = (pt.exp(atoms), true_wage) if p is None else (p, true_wage + atoms)
     headroom = market.wage_at(market.beta, p) - true_wage
@@ -88,7 +116,7 @@ def _densities(market: Market, atoms: Any, wage: np.ndarray, blur: float) -> tup
     blurred = pt.sigmoid(headroom / blur)
     if market.productivity is not None:
         blurred *= pt.sigmoid((true_wage - r) / blur)
-    return density * ((headroom >= 0) & (true_wage >= r)), density * blurred
+    return density, (headroom >= 0) & (true_wage >= r), blurred
 
 
 def assign(

@@ -32,6 +32,7 @@ from laborzoo.step_methods.koop.state import (
     log_prior,
     sum_log_distances,
 )
+from laborzoo.step_methods.koop.stretch import stretch
 from laborzoo.step_methods.koop.urn import (
     UrnSweeper,
     clusters_of,
@@ -74,6 +75,8 @@ def sweep(
     if improved:
         move_market(rng, state, distinct, grouped, starts, priors, counts)
     errors[members] = np.repeat(distinct, np.diff(starts))
+    if improved and priors.free[RESERVATION] and priors.free[PRODUCTIVITY]:
+        stretch(rng, state, errors, wages.all, priors)
     draw_hyperparameters(rng, state, errors, distinct, wages, priors, counts)
     draw_concentration(rng, state, distinct.size, errors.size, priors, improved)
     counts[CLUSTERS] = distinct.size
@@ -160,7 +163,7 @@ def move_market(
     for move in range(3 if free_r and free_p else int(free_r or free_p)):
         proposal, log_ratio, step = state.copy(), 0.0, rng.standard_normal()
         if move == 0:
-            log_ratio = 2 * step / math.sqrt(grouped.size) * 10 ** -rng.random()
+            log_ratio = 2 * step / math.sqrt((np.diff(starts) ** 2).sum())
             growth = (state[PRODUCTIVITY] - state[RESERVATION]) * math.expm1(log_ratio)
             proposal[RESERVATION] -= growth * free_r / (free_r + free_p)
             proposal[PRODUCTIVITY] += growth * free_p / (free_r + free_p)

@@ -19,6 +19,7 @@ from laborzoo.step_methods.draws import (
     draw_normal_mean,
     draw_normal_sd,
     log_normal_tail,
+    slice_step,
     truncated_normal,
 )
 from laborzoo.step_methods.interpolation import smooth_sum
@@ -90,6 +91,7 @@ def draw_hyperparameters(
     if priors.free[SD]:
         sd = draw_normal_sd(rng, markets, state[MEAN], prior_of(priors, SD))
         _correct_for_truncation(rng, state, SD, sd, n, counts)
+    _slice_mean_and_sd(rng, state, markets, priors)
 
 
 @kernel
@@ -108,6 +110,33 @@ def _correct_for_truncation(
     if not accepts(rng, n * (before - log_active_share(state))):
         state[place] = current
         counts[REJECTIONS] += 1
+
+
+@kernel
+def _slice_mean_and_sd(
+    rng: Generator, state: np.ndarray, markets: np.ndarray, priors: Priors
+) -> None:
+    """Where P(p > r) is well below one, those proposals are all refused and a chain would stick.
+
+    So follow them with a slice step on the same two conditionals.
+    """
+    moments, width = (markets.size, markets.mean(), markets.var()), 5 / math.sqrt(markets.size)
+    for place in (MEAN, SD):
+        if priors.free[place]:
+            args = place, moments, state, priors
+            x = state[MEAN] if place == MEAN else math.log(state[SD])
+            _log_conditional(slice_step(rng, _log_conditional, args, x, width), args)
+
+
+@kernel
+def _log_conditional(x: float, args: Any) -> float:
+    """A.3 or A.4 with the normaliser, at μπ or ln σπ. Writes the value into the state."""
+    place, (n, mean, variance), state, priors = args
+    state[place] = x if place == MEAN else math.exp(x)
+    squares = (variance + (mean - state[MEAN]) ** 2) / state[SD] ** 2
+    return log_prior(state, priors) - n * (
+        math.log(state[SD]) + squares / 2 + log_active_share(state)
+    )
 
 
 @kernel

@@ -36,12 +36,20 @@ def normal_pdf(x, mean, sd):
     return math.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * math.sqrt(2 * math.pi))
 
 
-def quad(function, lower, upper, points=(), tolerance=1e-10):
+def quad(function, lower, upper, points=(), tolerance=1e-10, inner=False):
+    """An ``inner`` integral may be over a sliver, where rounding defeats a relative tolerance."""
     if not lower < upper:
         return 0.0
     points = [x for x in points if lower < x < upper] or None
     return integrate.quad(
-        function, lower, upper, points=points, epsabs=0, epsrel=tolerance, limit=500
+        function,
+        lower,
+        upper,
+        points=points,
+        epsabs=0,
+        epsrel=tolerance,
+        limit=500,
+        full_output=inner,
     )[0]
 
 
@@ -74,9 +82,11 @@ def job_density(wage, params, sample="offers", spell=None, top_coded=False):
                 else (lambda w: normal_pdf(w, centre, sd))
             )
             points = [centre + k * sd for k in (-8, -3, 0, 3, 8)]
-            return quad(lambda w: true_density(w, p) * report(w), r, h, points, tolerance / 10)
+            return quad(
+                lambda w: true_density(w, p) * report(w), r, h, points, tolerance / 10, inner=True
+            )
         if top_coded:
-            return quad(lambda w: true_density(w, p), max(wage, r), h)
+            return quad(lambda w: true_density(w, p), max(wage, r), h, inner=True)
         return true_density(wage, p)
 
     if "productivity" in params:

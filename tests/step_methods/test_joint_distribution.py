@@ -30,8 +30,8 @@ SWEEPERS = {
 }
 
 
-def draw_prior(rng, names, n):
-    draws = {}
+def draw_prior(rng, names, fixed, n=400_000):
+    draws = {name: np.full(n, value) for name, value in fixed.items()}
     for name in names:
         a, b = PRIORS[name]
         if name.endswith("_sd") or name == "concentration":
@@ -60,32 +60,14 @@ def draw_wages(rng, theta, latent):
     return koop.draw_offers(rng, r, p, 2.0, WORKERS) - error
 
 
-def worst_z(kind, improved, steps, fixed=()):
+def worst_z(kind, improved, steps, **fixed):
     rng = np.random.default_rng(1)
-    names = [name for name in kind.places if name != "kappa"]
-    prior = draw_prior(rng, names, 400_000)
-    given = PRIORS | {name: float(np.median(prior[:, names.index(name)])) for name in fixed}
-    if "productivity" in fixed:
-        prior = prior[prior[:, 0] < given["productivity"]]
-    if "reservation_wage" in fixed and "productivity" in names:
-        prior = prior[prior[:, 1] > given["reservation_wage"]]
-    for name in {"reservation_wage", "productivity"} & set(names) - set(fixed) if fixed else ():
-        # With its partner fixed, this variable's prior is its own lognormal, cut at that value.
-        column = rng.lognormal(*PRIORS[name], 10 * len(prior))
-        below, above = (
-            given[n] if n in fixed else None for n in ("productivity", "reservation_wage")
-        )
-        if below or above:
-            prior[:, names.index(name)] = column[column < below if below else column > above][
-                : len(prior)
-            ]
-    free = [name for name in names if name not in fixed]
-    prior = prior[:, [names.index(name) for name in free]]
-
+    names = [name for name in kind.places if name not in ("kappa", *fixed)]
+    prior, given = draw_prior(rng, names, fixed), PRIORS | fixed
     x, latent, chain = prior[0], None, []
     for _ in range(steps):
         sweeper = kind(
-            draw_wages(rng, given | dict(zip(free, x, strict=True)), latent), given, improved
+            draw_wages(rng, fixed | dict(zip(names, x, strict=True)), latent), given, improved
         )
         sweeper.moves = min(sweeper.moves, 2)
         if latent is not None:
@@ -124,17 +106,17 @@ def test_sampler_keeps_the_joint_distribution(module, improved, steps):
 @pytest.mark.parametrize(
     ("module", "fixed"),
     [
-        ("basic", "reservation_wage"),
-        ("basic", "productivity"),
-        ("productivity", "log_productivity_sd"),
-        ("error", "reservation_wage"),
-        ("error", "productivity"),
-        ("dirichlet_error", "reservation_wage"),
-        ("dirichlet_error", "error_mean"),
+        ("basic", {"reservation_wage": 90.0}),
+        ("basic", {"productivity": 120.0}),
+        ("productivity", {"log_productivity_sd": 0.5}),
+        ("error", {"reservation_wage": 90.0}),
+        ("error", {"productivity": 120.0}),
+        ("dirichlet_error", {"reservation_wage": 90.0}),
+        ("dirichlet_error", {"error_mean": 0.0}),
     ],
 )
 def test_with_a_parameter_fixed(module, fixed):
-    assert worst_z(sweeper_of(module), True, 8000, [fixed]) < Z
+    assert worst_z(sweeper_of(module), True, 8000, **fixed) < Z
 
 
 def bug(name, *details, slow=False):

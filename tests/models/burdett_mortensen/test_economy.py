@@ -87,8 +87,8 @@ def test_the_employed_earn_by_g_and_top_coding_is_undone():
 
     assert miss(earnings, sample="earnings") < Z
     assert miss(earnings) > Z
-    assert miss(earnings.clip(upper=300), sample="earnings", top_code=300) < Z
-    assert miss(earnings.clip(upper=300), sample="earnings") > Z
+    assert miss(earnings.clip(upper=400), sample="earnings", top_code=400) < Z
+    assert miss(earnings[earnings < 400], sample="earnings") > Z  # Dropping them is no cure.
 
 
 def test_both_simulators_make_the_economys_spells():

@@ -1,0 +1,62 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import laborzoo as lz
+from tests.results.test_fit import with_draws
+
+
+@pytest.fixture(scope="module")
+def comparison(entrants):
+    return lz.compare_samplers(
+        lz.BurdettMortensen(), entrants, ["gibbs", "gibbs-paper"], random_seed=1, quiet=True
+    )
+
+
+def test_reports_everything(comparison):
+    assert comparison.passed
+    row = comparison.table.loc["productivity", "gibbs-paper"]
+    first, second = (fit.summary().loc["productivity"] for fit in comparison.fits.values())
+    assert row["z_mean"] == pytest.approx(
+        (second["mean"] - first["mean"]) / np.hypot(first["mcse_mean"], second["mcse_mean"])
+    )
+    assert row["ess_per_second"] == pytest.approx(row["ess_bulk"] / row["sampling_seconds"])
+    assert {"r_hat", "ess_tail", "compile_seconds", "divergences"} <= set(row.index)
+    assert repr(comparison).endswith("Verdict: agree.")
+    assert [len(axes.patches) for axes in comparison.plot().axes] == [2] * 4
+
+
+@pytest.mark.parametrize(
+    ("change", "verdict"),
+    [
+        (lambda x: x + 0.2 * x.std(), "disagree"),
+        (lambda x: x.mean() + 1.3 * (x - x.mean()), "disagree"),
+        (lambda x: 2 * x.mean() - x, "disagree"),  # The same mean and sd, with the tails swapped.
+        (lambda x: np.sort(x, axis=1), "inconclusive"),  # The very same values, unconverged.
+    ],
+)
+def test_verdicts(comparison, change, verdict):
+    right, other = comparison.fits.values()
+    altered = with_draws(
+        other, "posterior", productivity=change(other.idata.posterior["productivity"].values)
+    )
+    result = lz.compare_fits({"right": right, "altered": altered})
+    assert (result.verdict, result.passed) == (verdict, False)
+
+
+def test_short_chains_are_inconclusive(entrants):
+    with pytest.warns(lz.TrustWarning, match="^gibbs"):
+        result = lz.compare_samplers(
+            lz.BurdettMortensen(), entrants, ["gibbs", "gibbs-paper"], draws=3, quiet=True
+        )
+    assert result.verdict == "inconclusive"
+
+
+def test_refusals(comparison, entrants):
+    for samplers in (["gibbs"], "gibbs", ["gibbs", "gibbs"], ["gibbs", "stan"]):
+        with pytest.raises(lz.SamplerError):
+            lz.compare_samplers(lz.BurdettMortensen(), entrants, samplers)
+    fit = comparison.fits["gibbs"]
+    with pytest.raises(lz.SpecificationError, match="differ in model, priors or data"):
+        lz.compare_fits({"all": fit, "some": replace(fit, data=fit.data[:-1])})
