@@ -21,7 +21,7 @@ lint: .venv/.dev
 	cd build/merged && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
 validate: .venv/.dev
-	$(BIN)/pytest -m slow --numprocesses auto --maxprocesses 4 --dist loadfile -rP
+	$(BIN)/pytest -m slow --numprocesses auto --maxprocesses 4 --dist worksteal -rP
 
 bench: .venv/.core
 	$(BIN)/python -m benchmarks.burdett_mortensen

@@ -13,6 +13,7 @@ import nutpie
 
 import laborzoo as lz
 from benchmarks import baselines
+from laborzoo.lab.koop import CPS_ROUNDING
 
 REPEATS, CORES = 3, 2
 BASELINES = {
@@ -112,9 +113,10 @@ def sweep_seconds(model, wage, sampler):
 
 
 def scaling(wage):
-    """Ten copies of the wages, jittered so that ten times as many are distinct."""
-    factors = np.exp(np.random.default_rng(1).normal(0, 0.02, 10))
-    more = np.outer(factors, wage).ravel()
+    """Ties are spread, so that ten copies of the wages hold ten times as many distinct ones."""
+    wage, more = (
+        lz.spread_ties(np.tile(wage, copies), CPS_ROUNDING, 1)["wage"] for copies in (1, 10)
+    )
     heading(
         "model",
         "sampler",

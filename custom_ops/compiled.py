@@ -18,7 +18,11 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
 
 
 def template[F: Callable[..., Any]](function: F) -> F:
-    """A kernel that takes other kernels as arguments. Numba can cache it only if it is inlined."""
+    """A kernel that is copied into its callers.
+
+    Numba can cache a caller that passes kernels as arguments only in this way. It also spares a
+    hot loop the cost of handing over a generator, which exceeds that of a draw.
+    """
     return numba.njit(inline="always", error_model="numpy")(function)
 
 

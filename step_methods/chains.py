@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 from pymc.backends.arviz import find_observations
+from pytensor.compile.ops import ViewOp
 from rich.console import Console
 from rich.progress import Progress
 
@@ -40,7 +41,12 @@ def run_chains(
     """
     model, generators = step.model, rng.spawn(chains)
     starts = [step.vector(scattered_start(step, generator)) for generator in generators]
-    derived = Interpreted(model.free_RVs, {v.name: v for v in model.deterministics}, batch=2)
+    # PyMC wraps a deterministic in a view, which would be evaluated draw by draw.
+    formulas = {
+        v.name: v.owner.inputs[0] if isinstance(v.owner.op, ViewOp) else v
+        for v in model.deterministics
+    }
+    derived = Interpreted(model.free_RVs, formulas, batch=2)
     step.pristine.fresh().advance(rng, starts[0], 0, False)  # Compiles, outside the timing.
     shown = bool(progressbar) and not quiet
     progress = Progress(console=Console(stderr=True), disable=not shown)

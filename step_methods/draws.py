@@ -23,7 +23,7 @@ _PANELS = 32
 _NODES, _WEIGHTS = legendre(8)
 
 
-@kernel
+@template
 def accepts(rng: Generator, log_ratio: float) -> bool:
     """True with probability min(1, exp(log_ratio))."""
     return -rng.standard_exponential() < log_ratio
@@ -98,37 +98,38 @@ def _standard_normal_log_density(z: float, _: Any) -> float:
 
 
 @kernel
-def _truncated_standard_normal(rng: Generator, a: float, b: float) -> float:
-    """For a + b ≥ 0. Robert's (1995) three proposals, each used where it accepts a third."""
-    nearest = max(a, 0.0)
-    if (b - a) * (1 + nearest) < 2:
-        for _ in range(TRIES):
-            z = a + (b - a) * rng.random()
-            if accepts(rng, 0.5 * (nearest - z) * (nearest + z)):
-                return z
-    elif a < 0:
-        for _ in range(TRIES):
-            z = rng.standard_normal()
-            if a <= z <= b:
-                return z
-    else:
-        rate = 0.5 * (a + math.sqrt(a * a + 4))
-        for _ in range(TRIES):
-            z = a + rng.standard_exponential() / rate
-            if z <= b and accepts(rng, -0.5 * (z - rate) ** 2):
-                return z
-    reach = math.sqrt(nearest**2 + 72)
+def _truncated_by_inversion(rng: Generator, a: float, b: float) -> float:
+    reach = math.sqrt(max(a, 0.0) ** 2 + 72)
     return draw_by_inversion(rng, _standard_normal_log_density, 0, max(a, -reach), min(b, reach))
 
 
-@kernel
+@template
+def _truncated_standard_normal(rng: Generator, a: float, b: float) -> float:
+    """For a + b ≥ 0. Robert's (1995) three proposals, each used where it is often accepted."""
+    nearest, found, z = max(a, 0.0), False, 0.0
+    for _ in range(TRIES):
+        if (b - a) * (1 + nearest) < 2:
+            z = a + (b - a) * rng.random()
+            found = rng.standard_exponential() > 0.5 * (z - nearest) * (z + nearest)
+        elif a < 0:
+            z = rng.standard_normal()
+            found = a <= z <= b
+        else:
+            rate = 0.5 * (a + math.sqrt(a * a + 4))
+            z = a + rng.standard_exponential() / rate
+            found = rng.standard_exponential() > 0.5 * (z - rate) ** 2 and z <= b
+        if found:
+            break
+    return z if found else _truncated_by_inversion(rng, a, b)
+
+
+@template
 def truncated_normal(rng: Generator, mean: float, sd: float, lower: float, upper: float) -> float:
     """A normal draw between two bounds, however far into a tail they lie."""
     a, b = (lower - mean) / sd, (upper - mean) / sd
     if a + b < 0:
-        x = mean - sd * _truncated_standard_normal(rng, -b, -a)
-    else:
-        x = mean + sd * _truncated_standard_normal(rng, a, b)
+        a, b, sd = -b, -a, -sd
+    x = mean + sd * _truncated_standard_normal(rng, a, b)
     return min(max(x, lower), upper)  # Rounding can leave x a hair outside.
 
 

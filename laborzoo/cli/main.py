@@ -113,7 +113,8 @@ def replicate() -> None:
 @click.option(
     "--spread",
     type=click.FloatRange(0),
-    help="The step to which wages are rounded; tied ones are spread over it. 0 leaves them.  [default: 23.74 for the bundled wages, 0 for FILE]",
+    help="The step to which wages are rounded; tied ones are spread over it. "
+    "0 leaves them.  [default: 23.74 for the bundled wages, 0 for FILE]",
 )
 @flags.columns
 @flags.output_folder("koop-replication")

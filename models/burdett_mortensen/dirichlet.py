@@ -46,15 +46,17 @@ def caveats(problem: Problem[Workers]) -> list[str]:
     if "productivity" in problem.priors:
         if ties.max() == 1 or not free & {"reservation_wage", "productivity"}:
             return []
-        cause = f"{ties[ties > 1].sum():,} wages are tied, so the likelihood is unbounded as productivity nears the reservation wage"
+        cause = f"{ties[ties > 1].sum():,} wages are tied"
+        limit = "productivity nears the reservation wage"
     elif ties[0] > 1 and "reservation_wage" in free:
-        cause = f"The lowest wage occurs {ties[0]} times, so the likelihood is unbounded as the reservation wage nears it"
+        cause, limit = f"The lowest wage occurs {ties[0]} times", "the reservation wage nears it"
     else:
         return []
     return [
-        f"{cause}, and this Dirichlet model has no proper posterior. Its true evidence is "
-        "infinite, and the draws describe only where the chains have got to. Undo the rounding of "
-        "the wages first, with lz.spread_ties(data, width) or replicate's --spread."
+        f"{cause}, so the likelihood is unbounded as {limit}, and this Dirichlet model has no "
+        "proper posterior. Its true evidence is infinite, and the draws describe only where the "
+        "chains have got to. Undo the rounding of the wages first, with "
+        "lz.spread_ties(data, width) or replicate's --spread."
     ]
 
 
@@ -123,7 +125,7 @@ def _latent_given_draws(
     draws = {name: x.values for name, x in posterior.data_vars.items()}
     latent = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], wage.size))
     for index in np.ndindex(latent.shape[:2]):
-        draw = problem.fixed | {name: x[index] for name, x in draws.items()}
+        draw: dict[str, Any] = problem.fixed | {name: x[index] for name, x in draws.items()}
         sweeper.latents[:] = np.nan
         # With ten wages at most, 200 sweeps at fixed parameters forget where they started.
         sweeper.advance(

@@ -25,13 +25,13 @@ class Economy:
 
     def wage_density(self, wage: np.ndarray) -> np.ndarray:
         """The density of reported wages."""
-        if self.atoms is None:
+        if self.atoms is None or self.weights is None:
             return likelihood.wage_density(self.market, self.sample, wage)
         return density_given(self.market, self.atoms, wage) @ self.weights
 
     def latent_cdf(self, value: np.ndarray) -> np.ndarray:
         """The distribution function of log productivity or of the error."""
-        if self.atoms is None:
+        if self.atoms is None or self.weights is None:
             return simulator.latent_distribution(self.market).cdf(value)
         return (self.atoms <= value[:, None]) @ self.weights
 

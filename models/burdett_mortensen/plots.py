@@ -27,7 +27,8 @@ def draw_mixing(fit: Fit, axes: Any) -> None:
     """The posterior of the distribution of productivity or, if that is fixed, of the error."""
     draws, in_logs = some_economies(fit), "productivity" not in fit.priors
     bases = [latent_distribution(economy.market) for economy in draws]
-    grid = np.linspace(*np.median([base.ppf([0.002, 0.998]) for base in bases], axis=0), 400)
+    lower, upper = np.median([base.ppf([0.002, 0.998]) for base in bases], axis=0)
+    grid = np.linspace(lower, upper, 400)
     shown = np.exp(grid) if in_logs else grid
     if draws[0].atoms is not None:
         base = np.mean([base.cdf(grid) for base in bases], axis=0)

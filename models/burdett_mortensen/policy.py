@@ -36,8 +36,8 @@ def counterfactual(fit: Fit, level: float, minimum_wage: Any = 0.0, **others: An
         if closed := after["mean_offer"].isna().mean():
             warn_of(
                 [
-                    f"A minimum wage of {minimum:g} closes every market in {closed:.1%} of the draws. "
-                    "No wage is then paid, so the wage outcomes are NaN."
+                    f"A minimum wage of {minimum:g} closes every market in {closed:.1%} of the "
+                    "draws. No wage is then paid, so the wage outcomes are NaN."
                 ]
             )
         rows = {

@@ -36,9 +36,9 @@ def log_density(wage: Any, market: Market, tilt: Tilt, top_coded: bool = False) 
     return _basic(wage, market, tilt, top_coded)
 
 
-def nodes(edges: Sequence[Any], sizes: Sequence[int]) -> tuple[Any, Any]:
+def nodes(edges: Sequence[Any], sizes: Sequence[int], crowded_panel: int = -1) -> tuple[Any, Any]:
     """Gauss–Legendre nodes and weights on consecutive panels, along a new last axis."""
-    rules = [legendre(size) for size in sizes]
+    rules = [legendre(size, crowd_start=i == crowded_panel) for i, size in enumerate(sizes)]
     x: Any = edges[0][..., None]
     weights: Any = 0.0
     for panel, (start, stop) in enumerate(pairwise(edges)):
@@ -152,8 +152,8 @@ def _both(wage: Any, market: Market, tilt: Tilt, top_coded: bool) -> Any:
     )
     first = pt.maximum(z_paying(true_wage - reach * noise), -reach - sd) + _HAIR
     # The likelihood climbs a cliff where h reaches the true wage, which gets its own panel.
-    cliff_top = z_paying(pt.maximum(true_wage, r) + 5 * noise)
+    cliff_top = z_paying(pt.maximum(true_wage, r) + 3 * noise)
     middle = pt.clip(cliff_top, first, (first + reach) / 2)
-    z, weights = nodes([first, middle, reach], [24, 28])
+    z, weights = nodes([first, middle, reach], [32, 32], crowded_panel=1)
     given_z = _error(wage[..., None], pt.exp(mean + sd * z), market, tilt, top_coded, size=24)
     return log_sum(weights, given_z - z**2 / 2) - _LOG_ROOT_2PI - log_active_share(market)

@@ -51,7 +51,7 @@ def log_evidence(
     # With a few skewed runs the delta method understates the error. This is the lognormal's.
     run_error = math.sqrt(spread**2 / runs + spread**4 / (2 * (runs - 1)))
 
-    log_ratio = sum(
+    log_ratio: Any = sum(
         q.scipy.logpdf(fit._draws[name]) - fit.priors[name].scipy.logpdf(fit._draws[name])
         for name, q in stand_ins.items()
     )

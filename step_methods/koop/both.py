@@ -29,7 +29,7 @@ from laborzoo.step_methods.koop.state import (
 )
 from laborzoo.step_methods.koop.sweeper import KoopSweeper, run_sweeps
 
-_CLIFF_RULE, _BELL_RULE = legendre(24), legendre(28)
+_CLIFF_RULE, _BELL_RULE = legendre(32), legendre(32, crowd_start=True)
 
 
 @kernel
@@ -53,7 +53,7 @@ def log_wage_density(wage: float, state: np.ndarray) -> float:
     by_error = math.hypot(shortfall / noise, (math.log(typical) - mean) / sd)
     reach = math.hypot(min(max(z_paying(true_wage), 0.0), by_error), WINDOW)
     first = max(z_paying(true_wage - reach * noise), -reach - sd) + 1e-10
-    middle = min(max(z_paying(max(true_wage, r) + 5 * noise), first), (first + reach) / 2)
+    middle = min(max(z_paying(max(true_wage, r) + 3 * noise), first), (first + reach) / 2)
 
     total = -math.inf
     for (nodes, weights), a, b in ((_CLIFF_RULE, first, middle), (_BELL_RULE, middle, reach)):

@@ -41,6 +41,8 @@ from laborzoo.step_methods.koop.urn import (
     run_urn,
 )
 
+_FEW_CLUSTERS = 250
+
 
 @kernel
 def sweep(
@@ -75,7 +77,9 @@ def sweep(
     if improved:
         move_market(rng, state, distinct, grouped, starts, priors, counts)
     errors[members] = np.repeat(distinct, np.diff(starts))
-    if improved and priors.free[RESERVATION] and priors.free[PRODUCTIVITY]:
+    # This costs N × clusters, and matters only when clusters are few and large.
+    few = distinct.size <= _FEW_CLUSTERS
+    if improved and few and priors.free[RESERVATION] and priors.free[PRODUCTIVITY]:
         stretch(rng, state, errors, wages.all, priors)
     draw_hyperparameters(rng, state, errors, distinct, wages, priors, counts)
     draw_concentration(rng, state, distinct.size, errors.size, priors, improved)

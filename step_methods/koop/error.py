@@ -18,6 +18,7 @@ from laborzoo.step_methods.draws import (
     draw_normal_sd,
     truncated_normal,
 )
+from laborzoo.step_methods.interpolation import smooth_sum
 from laborzoo.step_methods.koop.basic import draw_market
 from laborzoo.step_methods.koop.state import (
     ERROR_MEAN,
@@ -188,8 +189,7 @@ def log_posterior(x: np.ndarray, args: Any) -> float:
         state[ERROR_SD] = math.exp(x[ERROR_SD] + _log_sd_left(state, wages))
     if not 0 < state[RESERVATION] < state[PRODUCTIVITY]:
         return -math.inf
-    for i in range(wages.distinct.size):
-        total += wages.ties[i] * log_wage_density(wages.distinct[i], state)
+    total += smooth_sum(log_wage_density, state, wages.distinct, wages.ties)
     return total + log_prior(state, priors)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from laborzoo.custom_ops.compiled import kernel
 
-# Places in the parameter vector: r, p, μπ, σπ, με, σε, κ and α. A model leaves unused those it lacks.
+# Places in the parameter vector: r, p, μπ, σπ, με, σε, κ and α. No model uses them all.
 RESERVATION, PRODUCTIVITY, MEAN, SD, ERROR_MEAN, ERROR_SD, KAPPA, CONCENTRATION = range(8)
 PLACES = 8
 

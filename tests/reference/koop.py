@@ -95,6 +95,9 @@ def job_density(wage, params, sample="offers", spell=None, top_coded=False):
     cliff = math.log(r + max(wage - r, 0) / (1 - (1 + kappa) ** -2))
     lower = math.log(r) if nested else cliff
     points = [mean + k * sd for k in (-6, -2, 0, 2, 6)] + [cliff + x for x in (0, 1e-6, 1e-4, 1e-2)]
+    if nested:
+        edges = wage + params["error_mean"] + params["error_sd"] * np.array([-8, -3, 0, 3, 8])
+        points += list(np.log(r + np.maximum(edges - r, 0) / (1 - (1 + kappa) ** -2)))
     total = quad(
         lambda x: normal_pdf(x, mean, sd) * given_productivity(math.exp(x)),
         lower,

@@ -54,7 +54,7 @@ def test_truncated_normal_by_its_fallback_alone():
 
 
 def test_the_check_catches_a_wrong_tail():
-    assert truncated_p_value(plant("draws", "-0.5 * (z - rate) ** 2", "0.0"), 0.1, math.inf) < P
+    assert truncated_p_value(plant("draws", "0.5 * (z - rate) ** 2", "0.0"), 0.1, math.inf) < P
 
 
 @given(st.floats(-40, 1000))

@@ -23,7 +23,8 @@ if __name__ == "__main__":
         model, runs = lz.BurdettMortensen(extension), []
         for options in ({"cores": 2, "mp_ctx": "spawn"}, {"cores": 1}):
             with model.build(wages):
-                idata = pm.sample(60, tune=60, chains=2, step=model.gibbs_steps(), random_seed=1, quiet=True, **options)
+                options |= {"step": model.gibbs_steps(), "random_seed": 1, "quiet": True}
+                idata = pm.sample(60, tune=60, chains=2, **options)
             runs.append(idata.posterior["reservation_wage"].values)
         assert np.unique(runs[0]).size == 120
         np.testing.assert_array_equal(*runs)
