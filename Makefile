@@ -18,7 +18,7 @@ lint: .venv/.dev
 	cp -R laborzoo build/merged/
 	cp -R custom_ops step_methods models build/merged/laborzoo/
 	cd build/merged && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy laborzoo
-	cd build/merged && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/merged && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 validate: .venv/.dev
 	$(BIN)/pytest -m slow --numprocesses auto --maxprocesses 4 --dist worksteal -rP

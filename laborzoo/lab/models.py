@@ -63,7 +63,7 @@ class ModelComparison(Displayed):
             columns={"se_log_bayes_factor": "se_mc", "se_elpd_difference": "se_elpd"}
         )
         remarks = [
-            f"Differences are from {self.best}. se_mc is the Bayes factor's Monte Carlo error.",
+            f"Differences are from {self.best}; se_mc is the Bayes factor's Monte Carlo error.",
             "PSIS-LOO is too kind to a wage that sets a bound of its model's support.",
             *(f"Warning for {w}" for w in self.warnings),
         ]

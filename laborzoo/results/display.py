@@ -1,6 +1,7 @@
 """Results as text and as HTML: a heading, a table, and sentences below it."""
 
 import html
+import os
 import textwrap
 import warnings
 from collections.abc import Iterable, Sequence
@@ -12,7 +13,7 @@ import pandas as pd
 from laborzoo.errors import TrustWarning
 
 _PACKAGE_FOLDERS = tuple(
-    str(Path(__file__).parents[2] / folder) + "/" for folder in ("laborzoo", "models")
+    str(Path(__file__).parents[2] / folder) + os.sep for folder in ("laborzoo", "models")
 )
 
 

@@ -6,6 +6,9 @@ import pytest
 from scipy import optimize, stats
 
 import laborzoo as lz
+from laborzoo.models.burdett_mortensen.economy import Economy
+from laborzoo.models.burdett_mortensen.market import Market
+from laborzoo.models.burdett_mortensen.policy import outcomes
 from tests.checks import P, Z
 from tests.reference import economy, koop
 
@@ -109,10 +112,6 @@ def test_both_simulators_make_the_economys_spells():
 
 
 def test_a_minimum_wage_does_what_it_does_to_simulated_workers():
-    from laborzoo.models.burdett_mortensen.economy import Economy
-    from laborzoo.models.burdett_mortensen.market import Market
-    from laborzoo.models.burdett_mortensen.policy import outcomes
-
     workers = careers(MIXED, 6000, floor=250)
     employed = workers.dropna(subset="earnings")
     markdown = 1 - employed["earnings"].sum() / employed["p"].sum()
