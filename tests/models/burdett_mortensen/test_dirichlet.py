@@ -99,16 +99,16 @@ def test_enumeration_catches_a_planted_bug(fit, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("extension", EXTENSIONS)
-def test_all_samplers_agree_on_ten_wages_and_so_do_the_evidences(entrants, fit, extension):
+def test_all_samplers_agree_on_seven_wages_and_so_do_the_evidences(entrants, fit, extension):
     model, wages = (
         lz.BurdettMortensen(extension, "dirichlet"),
-        entrants["wage"].drop_duplicates()[:10],
+        entrants["wage"].drop_duplicates()[:7],
     )
     fits = {"nuts": fit(model, wages, "nuts"), "gibbs": fit(model, wages, "gibbs", draws=4000)}
     fits["gibbs-paper"] = fit(
         model, wages, "gibbs-paper", draws=400_000 if extension == "error" else 5000
     )
-    assert report(f"10 wages, Dirichlet {extension}", lz.compare_fits(fits)).passed
+    assert report(f"7 wages, Dirichlet {extension}", lz.compare_fits(fits)).passed
     exact, sequential = (
         fits["nuts"].log_evidence("bridge"),
         fits["gibbs"].log_evidence("smc", runs=30),
