@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 from numpy.random import Generator
+from scipy import stats
 
 from laborzoo.errors import DataError, SamplerError, SpecificationError, TrustWarning
 from laborzoo.lab.own_model import fit_own, whole
@@ -24,6 +25,7 @@ Z_LIMIT = 4.0
 """Monte Carlo standard errors. Over twenty statistics, right samplers exceed it about once in
 a thousand comparisons."""
 
+_HEAVY_TAIL = 20.0  # Kurtosis. A normal has 3 and an exponential 9.
 _STATISTICS = ("mean", "sd", "q05", "q95")
 _LINE_STYLES = ("-", "--", ":", "-.")
 
@@ -34,7 +36,8 @@ class SamplerComparison(Displayed):
 
     Its ``z_`` columns are the differences from the ``reference`` sampler in the mean, the sd and
     the 5% and 95% quantiles, in Monte Carlo standard errors. A sampler that could not run has
-    rows whose ``reason`` says why, and is in ``failures``.
+    rows whose ``reason`` says why, and is in ``failures``. For a heavy-tailed variable ``z_sd``
+    compares draws clipped at the reference's 0.5% and 99.5% quantiles.
     """
 
     fits: Mapping[str, Any]
@@ -209,6 +212,9 @@ def _compare(fits: Mapping[str, Any]) -> SamplerComparison:
             difference = values - base_values
             with np.errstate(divide="ignore", invalid="ignore"):  # A count's quantile can be exact.
                 z = np.where(difference == 0, 0, difference / np.hypot(errors, base_errors))
+            if np.isfinite(z).all() and (clipped := _clipped(fit._draws[variable], base_draws)):
+                error = np.hypot(*(az.mcse(draws, method="sd") for draws in clipped))
+                z[_STATISTICS.index("sd")] = (clipped[0].std() - clipped[1].std()) / error
             if not (fit.converged and base.converged and not np.isnan(z).any()):
                 verdict = "inconclusive"
             else:
@@ -230,6 +236,17 @@ def _compare(fits: Mapping[str, Any]) -> SamplerComparison:
             }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["variable", "sampler"])
     return SamplerComparison(dict(fits), reference, table)
+
+
+def _clipped(draws: np.ndarray, reference: np.ndarray) -> list[np.ndarray]:
+    """Both samples clipped at the same two values if either has a heavy tail, or else nothing.
+
+    A few far draws rule such an sd, and a sample that lacks them understates its standard error.
+    """
+    samples, (low, high) = (draws, reference), np.quantile(reference, [0.005, 0.995])
+    heavy = any(stats.kurtosis(x, axis=None, fisher=False) > _HEAVY_TAIL for x in samples)
+    clipped = [np.clip(x, low, high) for x in samples]
+    return clipped if heavy and all(np.ptp(x) > 0 for x in clipped) else []
 
 
 def _statistics(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

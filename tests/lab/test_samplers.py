@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import laborzoo as lz
+from laborzoo.lab import samplers as lab
 from laborzoo.models import sampling
+from tests.checks import Z
 from tests.results.test_fit import with_draws
 
 
@@ -44,6 +46,24 @@ def test_verdicts(comparison, change, verdict):
     )
     result = lz.compare_fits({"right": right, "altered": altered})
     assert (result.verdict, result.passed) == (verdict, False)
+
+
+def test_a_few_far_draws_neither_make_a_disagreement_nor_hide_one(comparison, monkeypatch):
+    """Eight far draws in one sample and none in the other happens once in 128 times: z is 2.7."""
+    right, other = comparison.fits.values()
+
+    def row(far_per_chain, spread=1.0):
+        x = other.idata.posterior["productivity"].values
+        x = x.mean() + spread * (x - x.mean())
+        x[:, :: x.shape[1] // far_per_chain] += 1000 * x.std()
+        fits = {"right": right, "far": with_draws(other, "posterior", productivity=x)}
+        return lz.compare_fits(fits).table.loc["productivity", "far"]
+
+    assert row(2)["verdict"] == "agree"
+    assert row(2, spread=1.3)["z_sd"] > Z
+    assert row(10)["verdict"] == "disagree"
+    monkeypatch.setattr(lab, "_HEAVY_TAIL", np.inf)
+    assert row(2)["z_sd"] > Z
 
 
 def test_short_chains_are_inconclusive(entrants):
