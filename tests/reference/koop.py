@@ -153,6 +153,33 @@ def dirichlet_likelihood_by_clusters(wages, params):
     return shares / math.prod(alpha + i for i in range(len(wages)))
 
 
+def dirichlet_error_by_importance(wages, priors, seed, kappa=2.0, power=18):
+    """Quasi-random draws from ``priors`` (SciPy distributions), weighted by their likelihood.
+
+    That lists every clustering, and gives each cluster one error from those that fit its wages.
+    """
+    wages, sobol = np.asarray(wages), stats.qmc.Sobol(len(priors) + len(wages), bits=52, rng=seed)
+    u = sobol.random_base2(power).T
+    draws = {name: prior.ppf(u[i]) for i, (name, prior) in enumerate(priors.items())}
+    ordered = draws["productivity"] > draws["reservation_wage"]
+    u, draws = u[len(priors) :, ordered], {name: x[ordered] for name, x in draws.items()}
+    r, p, alpha = draws["reservation_wage"], draws["productivity"], draws["concentration"]
+    mean, sd = draws["error_mean"], draws["error_precision"] ** -0.5
+
+    @cache
+    def cluster(block):
+        w = wages[list(block)]
+        room = r - w.min(), max_wage(r, p, kappa) - w.max()
+        lower, upper = (special.ndtr((end - mean) / sd) for end in room)
+        error = np.clip(mean + sd * special.ndtri(lower + u[block[0]] * (upper - lower)), *room)
+        densities = (1 + kappa) / (2 * kappa) / np.sqrt((p - r) * (p - w[:, None] - error))
+        return alpha * math.factorial(len(block) - 1) * (upper - lower).clip(0) * densities.prod(0)
+
+    total = sum(math.prod(map(cluster, blocks)) for blocks in clusterings(tuple(range(wages.size))))
+    del draws["error_precision"]
+    return draws | {"error_sd": sd}, total / special.poch(alpha, wages.size)
+
+
 def error_posterior(wages, priors, kappa=2.0, size=44):
     """The error model's evidence and (mean, sd) by variable, on a grid, with με fixed at zero.
 

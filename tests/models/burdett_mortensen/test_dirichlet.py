@@ -101,6 +101,38 @@ def test_enumeration_catches_a_planted_bug(fit, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("sampler", "draws"), [("gibbs", 10_000), ("gibbs-paper", 400_000)])
+def test_the_error_model_is_exact_with_every_parameter_free(
+    entrants, fit, sampler, draws, validated
+):
+    """By quantiles, because the error's sd has no variance if all five may share one error."""
+    wages = entrants["wage"].drop_duplicates()[:5]
+    scale = wages.median()
+    defaults = {
+        "reservation_wage": stats.lognorm(1, scale=scale * np.exp(-1)),
+        "productivity": stats.lognorm(1, scale=scale * np.exp(0.5)),
+        "error_mean": stats.norm(0, 0.02 * scale),
+        "error_precision": stats.gamma(0.5, scale=1 / (0.00125 * scale**2)),
+        "concentration": stats.gamma(1.5, scale=5 / 1.5),
+    }
+    posterior = fit(lz.BurdettMortensen("error", "dirichlet"), wages, sampler, draws=draws)._draws
+
+    def worst(priors):
+        runs = [koop.dirichlet_error_by_importance(wages, priors, seed) for seed in range(12)]
+        scores = []
+        for name in runs[0][0]:
+            x = posterior[name]
+            for cut in np.quantile(x, [0.05, 0.5, 0.95]):
+                exact = [np.average(run[name] < cut, weights=weights) for run, weights in runs]
+                scores.append(z_of_mean(x < cut, np.mean(exact), stats.sem(exact)))
+        return np.abs(scores).max()
+
+    z = worst(defaults)
+    validated(koop_row("error", True), sampler, "exact", f"all parameters free, z {z:.1f}")
+    assert z < Z < worst(defaults | {"concentration": stats.gamma(1.6, scale=5 / 1.5)})
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("extension", EXTENSIONS)
 def test_all_samplers_agree_on_five_wages_and_so_do_the_evidences(
     entrants, fit, extension, validated
