@@ -64,10 +64,11 @@ def assimilate(
         survivors, order = _systematic(rng, weights), np.argsort(wages[:seen])
         states, latents = states[survivors], latents[survivors]
         so_far: Any = Wages(wages[order], wages[:0].copy(), order[:0].copy(), math.nan, math.nan)
+        improved = seen > 0  # Always. For a literal True, Numba would compile a second sweep.
         for m in range(particles if seen < n else 0):
             latent = latents[m][order]
             for _ in range(_SWEEPS):
-                sweep(rng, states[m], latent, so_far, priors, seen > 0, counts)
+                sweep(rng, states[m], latent, so_far, priors, improved, counts)
             for i in range(seen):
                 latents[m, order[i]] = latent[i]
     return total

@@ -142,7 +142,7 @@ def test_all_samplers_agree_on_five_wages_and_so_do_the_evidences(
         entrants["wage"].drop_duplicates()[:5],
     )
     # At the default of 0.99, about one transition in 50,000 diverges in the error model's funnel.
-    careful = {"draws": 2500, "target_accept": 0.998} if extension == "error" else {}
+    careful = {"draws": 2500, "target_accept": 0.998, "cores": 2} if extension == "error" else {}
     fits = {"nuts": fit(model, wages, "nuts", **careful)}
     fits["gibbs"] = fit(model, wages, "gibbs", draws=4000)
     fits["gibbs-paper"] = fit(
