@@ -26,6 +26,9 @@ from laborzoo.models.variables import mass_in_order, natural_coordinate, support
 
 type Priors = Mapping[str, Prior | float]
 
+FEW_WAGES = 100
+"""Below this, an error model's posterior strays far from its ridge."""
+
 _POSITIVE = (0.0, math.inf)
 _NOISE_GAPS = 5.0  # σε is linear in its coordinate down to a fifth of its typical value.
 
@@ -33,7 +36,9 @@ _NOISE_GAPS = 5.0  # σε is linear in its coordinate down to a fifth of its typ
 def market_variables(priors: Priors, workers: Workers, sample: str) -> Market:
     """Every parameter as a PyMC variable, or a constant where it is fixed."""
     heterogeneous, noisy = "productivity" not in priors, "error_sd" in priors
-    if not heterogeneous:
+    if noisy and "concentration" in priors and workers.wage.size < FEW_WAGES:
+        values = _shared_errors(priors, workers)
+    elif not heterogeneous:
         values = _error(priors, workers, sample) if noisy else _basic(priors, workers)
     elif noisy:
         guesses = {"reservation_wage": np.quantile(workers.wage, 0.03)}
@@ -103,8 +108,8 @@ def _least_kappa(priors: Priors, workers: Workers) -> float:
     return math.sqrt((p - r) / (p - highest)) - 1 if p > highest else math.inf
 
 
-def _from_wall(wall: Anchored, upper: float, gap: float) -> Coordinate:
-    return Above(wall, gap) if math.isinf(upper) else Between(wall, upper)
+def _from_wall(wall: Anchored, upper: float, gap: float, shift: float = 0.0) -> Coordinate:
+    return Above(wall, gap, shift) if math.isinf(upper) else Between(wall, upper)
 
 
 def _below_lowest_wage(priors: Priors, workers: Workers) -> Coordinate:
@@ -251,3 +256,20 @@ def _error(priors: Priors, workers: Workers, sample: str) -> dict[str, Any]:
         "error_mean": bias,
         "error_sd": noise,
     }
+
+
+def _shared_errors(priors: Priors, workers: Workers) -> dict[str, Any]:
+    """Under a Dirichlet process a few workers may all share one error, of any size.
+
+    Their wages' variance then puts no limit on σε. Its long tail needs logs: measured from the
+    ridge it lies thousands of units out, where NUTS seldom goes and no diagnostic says so.
+    """
+    mean, sd = abs(workers.wage.mean()), workers.wage.std()
+    r_prior, p_prior = priors["reservation_wage"], priors["productivity"]
+    (r_lower, r_upper), (p_lower, p_upper) = support(r_prior), support(p_prior)
+    r_coordinate = _from_wall(r_lower, min(r_upper, p_upper), max(mean, sd) / 3, 2.0)
+    p_coordinate = _from_wall(lambda r: pt.maximum(r, p_lower), p_upper, 2 * sd, 1.0)
+    r = variable("reservation_wage", r_prior, r_coordinate, below=p_prior)
+    p = variable("productivity", p_prior, p_coordinate, anchors=[r], above=r)
+    errors = _unwalled(priors, {"error_mean": None, "error_sd": sd})
+    return {"reservation_wage": r, "productivity": p, **errors}

@@ -16,7 +16,7 @@ from laborzoo.errors import SpecificationError
 from laborzoo.models import sampling
 from laborzoo.models.base import Problem
 from laborzoo.models.burdett_mortensen import partitions, sticks
-from laborzoo.models.burdett_mortensen.coordinates import market_variables
+from laborzoo.models.burdett_mortensen.coordinates import FEW_WAGES, market_variables
 from laborzoo.models.burdett_mortensen.derived import report_derived
 from laborzoo.models.burdett_mortensen.economy import clustered_draws, density_given
 from laborzoo.models.burdett_mortensen.likelihood import wage_density
@@ -94,7 +94,7 @@ def _sample_sticks(problem: Problem[Workers], sampler: str, run: sampling.Run) -
         sticks.observe_with_atoms(market, problem.data.wage, size)
         report_derived(market)
         # The jumps cap the acceptance rate, and a target above the cap shrinks steps to nothing.
-        effort = sampling.Effort(target_accept=0.45, transitions=5 if n < 100 else 1)
+        effort = sampling.Effort(target_accept=0.45, transitions=5 if n < FEW_WAGES else 1)
         if sampler in ("nuts", "nutpie"):
             run = replace(run, options={"nuts": {"max_treedepth": 8}, **run.options})
         idata = sampling.by_nuts(sampler, run, effort)

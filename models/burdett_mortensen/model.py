@@ -21,7 +21,11 @@ from laborzoo.models.burdett_mortensen import (
     sequential,
     simulator,
 )
-from laborzoo.models.burdett_mortensen.coordinates import check_feasible, market_variables
+from laborzoo.models.burdett_mortensen.coordinates import (
+    FEW_WAGES,
+    check_feasible,
+    market_variables,
+)
 from laborzoo.models.burdett_mortensen.distributions import observe_jobs, observe_unemployment
 from laborzoo.models.burdett_mortensen.economy import economies
 from laborzoo.models.burdett_mortensen.market import Market
@@ -141,7 +145,7 @@ class BurdettMortensen(Options, Model[Workers]):
 
     def _nuts_effort(self, problem: Problem[Workers]) -> Effort:
         # On few wages the error model has a second mode, in a funnel where σε is small.
-        if self.extension in ("error", "both") and problem.data.units < 100:
+        if self.extension in ("error", "both") and problem.data.units < FEW_WAGES:
             return Effort(target_accept=0.99, transitions=5 if self.extension == "error" else 1)
         return Effort()
 

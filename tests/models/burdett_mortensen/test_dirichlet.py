@@ -101,7 +101,9 @@ def test_enumeration_catches_a_planted_bug(fit, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("sampler", "draws"), [("gibbs", 10_000), ("gibbs-paper", 400_000)])
+@pytest.mark.parametrize(
+    ("sampler", "draws"), [("gibbs", 10_000), ("gibbs-paper", 400_000), ("nuts", 6000)]
+)
 def test_the_error_model_is_exact_with_every_parameter_free(
     entrants, fit, sampler, draws, validated
 ):
@@ -122,7 +124,7 @@ def test_the_error_model_is_exact_with_every_parameter_free(
         scores = []
         for name in runs[0][0]:
             x = posterior[name]
-            for cut in np.quantile(x, [0.05, 0.5, 0.95]):
+            for cut in np.quantile(x, [0.05, 0.5, 0.95, 0.995]):
                 exact = [np.average(run[name] < cut, weights=weights) for run, weights in runs]
                 scores.append(z_of_mean(x < cut, np.mean(exact), stats.sem(exact)))
         return np.abs(scores).max()
@@ -141,9 +143,7 @@ def test_all_samplers_agree_on_five_wages_and_so_do_the_evidences(
         lz.BurdettMortensen(extension, "dirichlet"),
         entrants["wage"].drop_duplicates()[:5],
     )
-    # At the default of 0.99, about one transition in 50,000 diverges in the error model's funnel.
-    careful = {"draws": 2500, "target_accept": 0.998, "cores": 2} if extension == "error" else {}
-    fits = {"nuts": fit(model, wages, "nuts", **careful)}
+    fits = {"nuts": fit(model, wages, "nuts", draws=2500 if extension == "error" else 1000)}
     fits["gibbs"] = fit(model, wages, "gibbs", draws=4000)
     fits["gibbs-paper"] = fit(
         model, wages, "gibbs-paper", draws=400_000 if extension == "error" else 5000
