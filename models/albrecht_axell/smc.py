@@ -12,6 +12,7 @@ from laborzoo.models import smc
 from laborzoo.models.albrecht_axell.cover import Cover
 from laborzoo.models.albrecht_axell.modes import modes_of
 from laborzoo.models.albrecht_axell.options import Options
+from laborzoo.models.albrecht_axell.patches import Patches
 from laborzoo.models.albrecht_axell.spells import Spells
 from laborzoo.models.base import Problem
 from laborzoo.models.sampling import Run
@@ -54,12 +55,9 @@ class FromCover(SMC_KERNEL):
         # A t's tail reaches values that overflow. They have no density, and are refused.
         with np.errstate(all="ignore"):
             for _ in range(self.moves * (_LAST_STAGE if self.beta == 1 else 1)):
-                self._accept(x, everyone, self.cover.move(x, rng), symmetric=False)
-                # Differential evolution (ter Braak 2006): each half moves as the other is held.
+                self._accept(x, everyone, self.cover.move(x, rng), None)
                 for moving, others in (halves, halves[::-1]):
-                    first, second = x[rng.choice(others, (2, moving.size))]
-                    lengths = 10 ** rng.uniform(-1.5, 0, (moving.size, 1))
-                    self._accept(x, moving, x[moving] + lengths * (first - second), symmetric=True)
+                    self._learn_from(x[others], x, moving)
             if self.beta == 1:
                 # The stages' own estimate misses the thin ends of a ridge, which fill only now.
                 fresh = self._densities(self.cover.draw(self.draws, rng))[1]
@@ -67,12 +65,25 @@ class FromCover(SMC_KERNEL):
                 self.log_marginal_likelihood = bridge_between(*sides)[0]
         self.tempered_posterior = (x - self.centre) / self.spread
 
+    def _learn_from(self, held: np.ndarray, x: np.ndarray, moving: np.ndarray) -> None:
+        """Two moves of one half of the particles, shaped by the other half while it is held."""
+        # Differential evolution (ter Braak 2006).
+        first, second = self.rng.choice(held, (2, moving.size))
+        lengths = 10 ** self.rng.uniform(-1.5, 0, (moving.size, 1))
+        self._accept(x, moving, x[moving] + lengths * (first - second), 0.0)
+        if self.beta == 1:
+            patches = Patches(held, self.rng)
+            proposals = patches.draw(moving.size, self.rng)
+            hastings = patches.log_density(x[moving]) - patches.log_density(proposals)
+            self._accept(x, moving, proposals, hastings)
+
     def _accept(
-        self, x: np.ndarray, moving: np.ndarray, proposals: np.ndarray, symmetric: bool
+        self, x: np.ndarray, moving: np.ndarray, proposals: np.ndarray, hastings: Any
     ) -> None:
+        """``hastings`` is the proposal's log ratio, or None if it is reversible under the cover."""
         cover, excess = self._densities(proposals)
         log_ratio = self.beta * (excess - self.likelihood_logp[moving])
-        log_ratio += cover - self.prior_logp[moving] if symmetric else 0
+        log_ratio += 0 if hastings is None else cover - self.prior_logp[moving] + hastings
         taken = -self.rng.standard_exponential(moving.size) < log_ratio
         at = moving[taken]
         x[at], self.prior_logp[at] = proposals[taken], cover[taken]

@@ -8,6 +8,7 @@ from scipy import special, stats
 import laborzoo as lz
 from laborzoo.models.albrecht_axell import cover
 from laborzoo.models.albrecht_axell.modes import missed_modes
+from laborzoo.models.albrecht_axell.patches import Patches
 from laborzoo.results.fit import Fit
 from tests.checks import Z, worst_z, z_of_mean
 from tests.reference import eckstein_wolpin as reference
@@ -88,6 +89,24 @@ def test_smc_without_the_covers_weight_is_caught(nlsy, fit, exact, monkeypatch, 
     z = mixture_z(fit(MIXTURE, nlsy, "smc", **SMC), exact[0])
     validated(UNRESTRICTED, "smc", "bug", f"wrong density of the proposals: z {z:.1f}")
     assert z > Z
+
+
+def test_patches_draw_from_their_own_density():
+    """Weighted by a normal's density over theirs, their draws have that normal's moments."""
+    rng = np.random.default_rng(1)
+    along = rng.normal(size=500)
+    patches = Patches(np.column_stack([along, np.abs(along) + rng.normal(0, 0.3, 500)]), rng)
+    x = patches.draw(200_000, rng)
+    target = stats.norm([0.5, 0.8], [0.5, 0.3])
+
+    def z(log_density):
+        weights = special.softmax(target.logpdf(x).sum(axis=1) - log_density)[:, None]
+        gaps = weights * np.hstack([x - target.mean(), (x - target.mean()) ** 2 - target.var()])
+        return np.abs(gaps.sum(axis=0) / np.sqrt((gaps**2).sum(axis=0))).max()
+
+    assert z(patches.log_density(x)) < Z
+    patches.weights = np.roll(patches.weights, 1)
+    assert z(patches.log_density(x)) > Z
 
 
 def test_gibbs_repeats_and_keeps_types(nlsy, fit):
@@ -177,7 +196,8 @@ def test_equilibrium_matches_quadrature(sampler, two_free, fit, validated):
 @pytest.mark.slow
 def test_both_versions_on_table_ii(nlsy, fit, fits, quietly, validated):
     model = lz.AlbrechtAxell(2, priors={"exit_rate": 0})
-    nuts, smc = fit(model, nlsy, "nuts", cores=1), fit(model, nlsy, "smc", cores=1)
+    # NUTS runs long enough to show whether SMC fills the thin ends of this posterior's ridge.
+    nuts, smc = fit(model, nlsy, "nuts", draws=4000, cores=1), fit(model, nlsy, "smc", cores=1)
     comparison = lz.compare_fits({"smc": smc, "nuts": nuts})
     validated(EQUILIBRIUM, "smc", "nuts", f"Table II, two types: z {largest_z(comparison):.1f}")
     models = quietly(lz.compare_models, {"equilibrium": nuts, "unrestricted": fits["gibbs"]})

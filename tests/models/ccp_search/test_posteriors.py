@@ -110,8 +110,8 @@ def test_gibbs_agrees_with_nuts(fit, validated, types):
     else:
         model, data, on = lz.CCPSearch(), lz.datasets.load("nlswork_jobs"), "nlswork_jobs"
     fits = {
-        "gibbs": fit(model, data, "gibbs", draws=1500, tune=400, chains=2, cores=1),
-        "nuts": fit(model, data, "nuts", draws=1500, tune=600, chains=2, cores=1),
+        "gibbs": fit(model, data, "gibbs", draws=3000, tune=400, chains=2, cores=1),
+        "nuts": fit(model, data, "nuts", draws=3000, tune=600, chains=2, cores=1),
     }
     comparison = lz.compare_fits(fits)
     print(comparison)
