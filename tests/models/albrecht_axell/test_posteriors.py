@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import laborzoo as lz
-from laborzoo.models.albrecht_axell import cover
+from laborzoo.models.albrecht_axell.cover import Cover
 from laborzoo.models.albrecht_axell.modes import missed_modes
 from laborzoo.models.albrecht_axell.patches import Patches
 from laborzoo.results.fit import Fit
@@ -83,12 +83,20 @@ def test_mixture_matches_nuts(sampler, fits, validated):
 
 
 @pytest.mark.slow
-def test_smc_without_the_covers_weight_is_caught(nlsy, fit, exact, monkeypatch, validated):
-    right = cover.Cover.log_parts
-    monkeypatch.setattr(cover.Cover, "log_parts", lambda self, x: right(self, x) / 2)
+def test_smc_with_a_wrong_proposal_density_is_caught(nlsy, fit, exact, monkeypatch, validated):
+    right = Patches.log_density
+    monkeypatch.setattr(Patches, "log_density", lambda self, x: right(self, x) / 2)
     z = mixture_z(fit(MIXTURE, nlsy, "smc", **SMC), exact[0])
     validated(UNRESTRICTED, "smc", "bug", f"wrong density of the proposals: z {z:.1f}")
     assert z > Z
+
+
+@pytest.mark.slow
+def test_smc_with_a_wrong_cover_is_caught_by_its_evidence(nlsy, fit, exact, quietly, monkeypatch):
+    right = Cover.log_parts
+    monkeypatch.setattr(Cover, "log_parts", lambda self, x: right(self, x) / 2)
+    evidence = quietly(fit(MIXTURE, nlsy, "smc", **SMC).log_evidence, "smc")
+    assert abs(evidence.value - exact[1]) > 0.1
 
 
 def test_patches_draw_from_their_own_density():
@@ -170,14 +178,16 @@ def two_free():
     priors = {name: x for name, x in truth.items() if name not in free}
     model = lz.AlbrechtAxell(3, discount=0.98, priors=priors, wage_scale=200)
     data = model.simulate(truth, 300, random_seed=1)
-    axes = {"alpha": np.linspace(0.16, 0.6, 30), "log_productivity_mean": np.linspace(5.3, 6.1, 30)}
-    mixture, log_joint = lz.AlbrechtAxell(3, False), np.empty((30, 30))
+    # A thin tail runs all the way to α = 1.
+    axes = {"alpha": np.linspace(0.11, 0.99, 45), free[1]: np.linspace(5.25, 6.0, 126)}
+    mixture, log_joint = lz.AlbrechtAxell(3, False), np.empty((45, 126))
     likelihood = mixture._likelihood(mixture._problem(data).data)
-    for i, j in np.ndindex(30, 30):
+    for i, j in np.ndindex(log_joint.shape):
         alpha, mean = axes["alpha"][i], axes[free[1]][j]
         gamma, p, wages = reference.solve(reference.REGULAR | {"alpha": alpha, free[1]: mean})
         params = truth | {"arrival": p, "offer_probs": gamma, "wages": wages}
         log_joint[i, j] = likelihood(params).sum() + stats.norm.logpdf(mean, np.log(200) + 0.2, 0.7)
+    assert max(log_joint[0].max(), log_joint[:, [0, -1]].max()) < log_joint.max() - 12
     return model, data, *summarise(log_joint, axes)
 
 
