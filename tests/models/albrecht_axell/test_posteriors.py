@@ -233,7 +233,8 @@ def test_equilibrium_recovers_simulated_parameters(fit):
     }
     data = model.simulate(truth, 2000, random_seed=1)
     data.loc[500:, "wage"] = np.nan
-    found = fit(model, data, cores=1)
+    # At the default target_accept, some runs have a divergence in their 12,000 transitions.
+    found = fit(model, data, cores=1, target_accept=0.995)
     table = found.summary().iloc[:11].assign(truth=np.hstack(list(truth.values())))
     print(table, found.summary()["r_hat"].max(), found.warnings, found.sampling_seconds)
     assert (found.summary()["r_hat"] < 1.01).all()

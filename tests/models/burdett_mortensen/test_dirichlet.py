@@ -143,7 +143,7 @@ def test_all_samplers_agree_on_five_wages_and_so_do_the_evidences(
         lz.BurdettMortensen(extension, "dirichlet"),
         entrants["wage"].drop_duplicates()[:5],
     )
-    fits = {"nuts": fit(model, wages, "nuts", draws=2500 if extension == "error" else 1000)}
+    fits = {"nuts": fit(model, wages, "nuts", draws=2500)}
     fits["gibbs"] = fit(model, wages, "gibbs", draws=4000)
     fits["gibbs-paper"] = fit(
         model, wages, "gibbs-paper", draws=400_000 if extension == "error" else 5000
