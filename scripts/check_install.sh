@@ -6,7 +6,7 @@ checkout="$(cd "$(dirname "$0")/.." && pwd)"
 python="$(cd "$checkout" && sh scripts/find_python.sh)"
 work="$(mktemp -d)"
 trap 'rm -rf "$work"' EXIT
-unset PYTHONPATH
+unset PYTHONPATH PYTHONDONTWRITEBYTECODE
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 pip() { "$python" -m pip --python venv/bin/python --quiet "$@"; }

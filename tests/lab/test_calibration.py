@@ -77,6 +77,7 @@ def test_the_users_model_is_left_as_it_was():
     assert model.point_logps() == before
 
 
+@pytest.mark.slow
 def test_a_laborzoo_model_needs_no_data(quietly):
     options = {"method": "geweke", "replications": 40, "steps": 3}
     result = quietly(lz.calibrate, lz.BurdettMortensen(), "gibbs", n=5, **options, **HERE)

@@ -183,6 +183,7 @@ def test_files_that_are_not_fits(sound, tmp_path, monkeypatch):
             lz.load(tmp_path / f"{name}.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["bridge", "gelfand-dey"])
 def test_evidence_and_its_error_on_any_pymc_model(method):
     """A vector parameter, a transform, and autocorrelated draws, with a closed form to match."""

@@ -86,6 +86,7 @@ def test_sampler_keeps_the_joint_distribution(name, validated):
     assert z < Z
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bug", "old", "new", "names"),
     [
@@ -93,24 +94,16 @@ def test_sampler_keeps_the_joint_distribution(name, validated):
             "a dropped truncation normaliser",
             " - count * log_share",
             "",
-            ["§2f", "§3"],
+            [name for name in CONFIGURATIONS if name != "§2a, arrival free"],
         ),
-        pytest.param(
-            "a dropped truncation normaliser",
-            " - count * log_share",
-            "",
-            [name for name in CONFIGURATIONS if name not in ("§2a, arrival free", "§2f", "§3")],
-            marks=pytest.mark.slow,
-        ),
-        pytest.param(
+        (
             "a missing Jacobian",
             "jacobian += math.log(state[ARRIVAL])",
             "pass",
             ["§2a, arrival free", "§2f"],
-            marks=pytest.mark.slow,
         ),
     ],
-    ids=["normaliser", "normaliser elsewhere", "Jacobian"],
+    ids=["normaliser", "Jacobian"],
 )
 def test_a_planted_bug_is_caught(bug, old, new, names, validated):
     mutant = plant("christensen_kiefer.posterior", old, new, "christensen_kiefer.sweeper")

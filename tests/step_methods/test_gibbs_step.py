@@ -19,15 +19,14 @@ SPAWN = """
 import laborzoo as lz, numpy as np, pymc as pm
 if __name__ == "__main__":
     wages = lz.datasets.load("cps1988_entrants")[:60]
-    for extension in (None, "productivity", "error"):
-        model, runs = lz.BurdettMortensen(extension), []
-        for options in ({"cores": 2, "mp_ctx": "spawn"}, {"cores": 1}):
-            with model.build(wages):
-                options |= {"step": model.gibbs_steps(), "random_seed": 1, "quiet": True}
-                idata = pm.sample(60, tune=60, chains=2, **options)
-            runs.append(idata.posterior["reservation_wage"].values)
-        assert np.unique(runs[0]).size == 120
-        np.testing.assert_array_equal(*runs)
+    model, runs = lz.BurdettMortensen(EXTENSION), []
+    for options in ({"cores": 2, "mp_ctx": "spawn"}, {"cores": 1}):
+        with model.build(wages):
+            options |= {"step": model.gibbs_steps(), "random_seed": 1, "quiet": True}
+            idata = pm.sample(60, tune=60, chains=2, **options)
+        runs.append(idata.posterior["reservation_wage"].values)
+    assert np.unique(runs[0]).size == 120
+    np.testing.assert_array_equal(*runs)
 """
 
 
@@ -36,8 +35,12 @@ def wages(entrants):
     return entrants[:60]
 
 
-def test_spawned_processes_repeat_the_serial_draws(tmp_path):
-    (script := tmp_path / "spawn.py").write_text(SPAWN)
+@pytest.mark.parametrize(
+    "extension",
+    ["productivity", *(pytest.param(e, marks=pytest.mark.slow) for e in (None, "error"))],
+)
+def test_spawned_processes_repeat_the_serial_draws(tmp_path, extension):
+    (script := tmp_path / "spawn.py").write_text(SPAWN.replace("EXTENSION", repr(extension)))
     result = subprocess.run([sys.executable, script], capture_output=True, text=True, cwd=tmp_path)
     assert result.returncode == 0, result.stderr
 

@@ -137,6 +137,7 @@ def bug(name, *details, slow=False):
             "koop.conditionals",
             "-0.5 * workers_each",
             "-1.0 * workers_each",
+            slow=True,
         ),
         bug(
             "missing Jacobian",
@@ -153,6 +154,7 @@ def bug(name, *details, slow=False):
             "koop.productivity",
             "n * (before - log_active_share(state))",
             "0.0",
+            slow=True,
         ),
         bug(
             "wrong degrees of freedom",
@@ -161,6 +163,7 @@ def bug(name, *details, slow=False):
             "draws",
             "prior_shape + sample.size / 2",
             "prior_shape + sample.size",
+            slow=True,
         ),
         bug(
             "collapsed density without its normaliser",

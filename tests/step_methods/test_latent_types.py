@@ -85,6 +85,7 @@ def test_sampler_keeps_the_joint_distribution(binomial, collapsed, validated):
     assert z < Z
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bug", "step", "old", "new"),
     [

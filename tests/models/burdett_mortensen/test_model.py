@@ -207,6 +207,7 @@ def test_basic_mle_is_the_closed_form(entrants):
     assert list(estimate.summary().index) == ["reservation_wage", "productivity"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extension", [None, "productivity", "error"])
 def test_mle_errors_match_the_spread_over_simulated_samples(extension):
     truth = PARAMS[extension] | ({"error_mean": 0, "error_sd": 15} if extension == "error" else {})

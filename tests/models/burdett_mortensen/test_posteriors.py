@@ -36,8 +36,14 @@ GROUPS = {
 }
 
 
-@pytest.mark.parametrize("sampler", ["gibbs", "gibbs-paper", "nuts"])
-@pytest.mark.parametrize("extension", MOMENTS)
+@pytest.mark.parametrize(
+    ("extension", "sampler"),
+    [
+        *((e, s) for e in MOMENTS for s in ("gibbs", "gibbs-paper")),
+        (None, "nuts"),
+        pytest.param("productivity", "nuts", marks=pytest.mark.slow),
+    ],
+)
 def test_posterior_and_evidence_match_quadrature(paper_fit, extension, sampler, validated):
     fit = paper_fit(extension, sampler)
     z = worst_z(fit, MOMENTS[extension])
@@ -86,7 +92,10 @@ def test_error_model_matches_a_grid(entrants, fit, sampler, validated):
 @pytest.mark.parametrize(
     ("extension", "sampler"),
     [
-        *((e, s) for e in MOMENTS for s in ("gibbs", "gibbs-paper")),
+        (None, "gibbs"),
+        (None, "gibbs-paper"),
+        pytest.param("productivity", "gibbs", marks=pytest.mark.slow),
+        pytest.param("productivity", "gibbs-paper", marks=pytest.mark.slow),
         pytest.param("error", "gibbs", marks=pytest.mark.slow),
     ],
 )
@@ -145,10 +154,9 @@ def test_plain_pymc_sampling_and_prediction(entrants):
 
 @pytest.mark.parametrize(
     ("extension", "backend"),
-    [(None, "pymc"), (None, "numpyro"), (None, "blackjax")]
-    + [
-        pytest.param(e, b, marks=pytest.mark.slow)
-        for e in EXTENSIONS[1:]
+    [
+        pytest.param(e, b, marks=[pytest.mark.slow] * (e is not None or b == "blackjax"))
+        for e in EXTENSIONS
         for b in ("pymc", "numpyro", "blackjax")
     ],
 )

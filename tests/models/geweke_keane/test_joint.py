@@ -103,6 +103,7 @@ def test_wrong_degrees_of_freedom_are_caught(monkeypatch, validated):
     assert z > Z
 
 
+@pytest.mark.slow
 def test_a_missing_jacobian_is_caught(monkeypatch, validated):
     wrong = plant(
         "geweke_keane.surface", "+ np.arange(self.size)", "+ np.full(self.size, self.size + 1)"
@@ -124,6 +125,7 @@ def test_a_dropped_truncation_normaliser_is_caught(monkeypatch, validated):
     assert z > Z
 
 
+@pytest.mark.slow
 def test_a_value_that_is_not_redrawn_after_collapsing_is_caught(monkeypatch):
     def as_it_was(rng, state, *others):
         before = state.value.copy()
@@ -137,6 +139,7 @@ def test_a_value_that_is_not_redrawn_after_collapsing_is_caught(monkeypatch):
     assert joint_z("gibbs", 600) > Z
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bug", [False, True])
 def test_the_collapsed_moves_by_themselves(monkeypatch, bug):
     """The exact draws of the values' parameters would hide most of an error here."""

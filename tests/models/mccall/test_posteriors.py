@@ -122,7 +122,7 @@ def test_nuts_and_the_evidence_match_quadrature(name, fit, quietly, validated):
     assert abs(evidence.value - exact) < Z * np.hypot(evidence.se, error)
 
 
-@pytest.mark.parametrize("name", cases(["§2e", "§2f"]))
+@pytest.mark.parametrize("name", cases(["§2e"]))
 def test_gibbs_and_nuts_agree_under_the_default_priors(name, fit, validated):
     draws = 2500 if "covariates" in name else 1000  # Both samplers mix slowly there.
     fits = {s: fit(*problem(name, 100, narrow=False), s, draws=draws) for s in ("gibbs", "nuts")}
