@@ -12,7 +12,6 @@ from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
-import nutpie
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -52,6 +51,8 @@ def sample(
     draws: int, tune: int, chains: int, rng: Generator, **settings: Any
 ) -> xr.DataTree | None:
     """NUTS on the model in context, or None if the shared code turns out not to be its density."""
+    import nutpie  # It loads Matplotlib, which a Gibbs fit should not wait for.
+
     model = pm.modelcontext(None)
     centre = PointMap(model, model.free_RVs).centre
     logp = model.logp()
@@ -128,6 +129,8 @@ def _outline(graph: FunctionGraph) -> tuple[Any, list[TensorConstant]]:
 
 
 def _compile(graph: FunctionGraph, data: list[Any], centre: dict[str, np.ndarray]) -> Any:
+    import nutpie
+
     with pm.Model(model=None) as general:
         made = {}
         for i, (x, start) in enumerate(zip(graph.inputs, centre.values(), strict=True)):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
-import arviz as az
+import arviz_stats as azs
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -45,17 +45,17 @@ def convergence(draws: np.ndarray) -> dict[str, float]:
         return result
     # A chain that never moves has no variance, and gives an infinite or undefined R-hat.
     with np.errstate(divide="ignore", invalid="ignore"):
-        result["mcse_mean"] = float(az.mcse(draws, method="mean"))
-        result["ess_bulk"] = float(az.ess(draws, method="bulk"))
-        result["ess_tail"] = float(az.ess(draws, method="tail", prob=(0.05, 0.95)))
+        result["mcse_mean"] = float(azs.mcse(draws, method="mean"))
+        result["ess_bulk"] = float(azs.ess(draws, method="bulk"))
+        result["ess_tail"] = float(azs.ess(draws, method="tail", prob=(0.05, 0.95)))
         if len(draws) > 1:
-            result["r_hat"] = float(az.rhat(draws))
+            result["r_hat"] = float(azs.rhat(draws))
     return result
 
 
 def bulk_ess(draws: np.ndarray) -> float:
     """The effective sample size, which for draws that never move is 1."""
-    return float(az.ess(draws, method="bulk")) if np.ptp(draws) else 1.0
+    return float(azs.ess(draws, method="bulk")) if np.ptp(draws) else 1.0
 
 
 def describe(draws: np.ndarray, level: float) -> dict[str, float]:

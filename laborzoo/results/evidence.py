@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
-import arviz as az
+import arviz_stats as azs
 import numpy as np
 import pymc as pm
 import xarray as xr
@@ -65,7 +65,7 @@ def from_draws(
 def log_mean(log_terms: np.ndarray) -> tuple[float, float]:
     """The log of the mean of positive terms, by chain and draw, and its standard error."""
     terms = np.exp(log_terms - log_terms.max())
-    error = az.mcse(terms, method="mean") / terms.mean() if np.ptp(terms) else 0.0
+    error = azs.mcse(terms, method="mean") / terms.mean() if np.ptp(terms) else 0.0
     return float(log_terms.max() + np.log(terms.mean())), float(error)
 
 

@@ -35,6 +35,15 @@ def test_help_does_not_import_pymc(words):
     assert not any(name in result.stderr for name in ("pymc", "pytensor", "numba", "pandas"))
 
 
+def test_a_gibbs_fit_imports_neither_pyplot_nor_nutpie(wages):
+    line = f"fit burdett-mortensen {wages} --sampler gibbs --seed 1"
+    arguments = [sys.executable, "-X", "importtime", COMMAND, *line.split()]
+    result = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    imported = {row.rpartition("|")[2].strip() for row in result.stderr.splitlines()}
+    assert "pymc" in imported
+    assert not imported & {"matplotlib.pyplot", "nutpie"}
+
+
 def test_fit_keeps_stdout_for_json_and_shows_progress_on_stderr(wages):
     line = (
         f"fit burdett-mortensen {wages} --extension productivity --priors paper --kappa 3 --seed 1"
