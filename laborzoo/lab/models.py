@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import arviz as az
+import arviz_stats as azs
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -140,7 +140,7 @@ def _psis_loo(fit: Fit) -> tuple[Any, list[str]]:
     ess = fit.summary()["ess_bulk"].mean()
     efficiency = min(1.0, ess / (pointwise.sizes["chain"] * pointwise.sizes["draw"]))
     with warnings.catch_warnings(record=True, action="always") as caught:
-        result = az.loo(
+        result = azs.loo(
             xr.DataTree.from_dict({"log_likelihood": pointwise}), pointwise=True, reff=efficiency
         )
     return result, list(dict.fromkeys(f"PSIS-LOO: {warning.message}" for warning in caught or ()))

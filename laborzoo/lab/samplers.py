@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import arviz as az
+import arviz_stats as azs
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -213,7 +213,7 @@ def _compare(fits: Mapping[str, Any]) -> SamplerComparison:
             with np.errstate(divide="ignore", invalid="ignore"):  # A count's quantile can be exact.
                 z = np.where(difference == 0, 0, difference / np.hypot(errors, base_errors))
             if np.isfinite(z).all() and (clipped := _clipped(fit._draws[variable], base_draws)):
-                error = np.hypot(*(az.mcse(draws, method="sd") for draws in clipped))
+                error = np.hypot(*(azs.mcse(draws, method="sd") for draws in clipped))
                 z[_STATISTICS.index("sd")] = (clipped[0].std() - clipped[1].std()) / error
             if not (fit.converged and base.converged and not np.isnan(z).any()):
                 verdict = "inconclusive"
@@ -255,8 +255,8 @@ def _statistics(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if draws.shape[1] < 4 or not np.isfinite(draws).all() or np.ptp(draws) == 0:
         return values, np.full(4, np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):  # As in diagnostics.convergence.
-        errors = [az.mcse(draws, method="mean"), az.mcse(draws, method="sd")]
-        errors += [az.mcse(draws, method="quantile", prob=prob) for prob in (0.05, 0.95)]
+        errors = [azs.mcse(draws, method="mean"), azs.mcse(draws, method="sd")]
+        errors += [azs.mcse(draws, method="quantile", prob=prob) for prob in (0.05, 0.95)]
     if np.array_equal(draws, np.round(draws)):  # A count's quantile moves in whole steps.
         errors[2:] = [max(float(error), 0.5) for error in errors[2:]]
     return values, np.array(errors, dtype=float)
