@@ -25,20 +25,23 @@ def run(line):
         return CliRunner().invoke(main, line, catch_exceptions=False)
 
 
+def run_listing_imports(line):
+    """The command in a new process, which names each module it imports on stderr."""
+    arguments = [sys.executable, "-X", "importtime", COMMAND, *line.split()]
+    return subprocess.run(arguments, capture_output=True, text=True, check=True)
+
+
 @pytest.mark.parametrize(
     "words", ["", "fit", "fit burdett-mortensen", "replicate koop", "simulate mccall"]
 )
 def test_help_does_not_import_pymc(words):
-    arguments = [sys.executable, "-X", "importtime", COMMAND, *words.split(), "--help"]
-    result = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    result = run_listing_imports(f"{words} --help")
     assert "Usage" in result.stdout
     assert not any(name in result.stderr for name in ("pymc", "pytensor", "numba", "pandas"))
 
 
 def test_a_gibbs_fit_imports_neither_pyplot_nor_nutpie(wages):
-    line = f"fit burdett-mortensen {wages} --sampler gibbs --seed 1"
-    arguments = [sys.executable, "-X", "importtime", COMMAND, *line.split()]
-    result = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    result = run_listing_imports(f"fit burdett-mortensen {wages} --sampler gibbs --seed 1")
     imported = {row.rpartition("|")[2].strip() for row in result.stderr.splitlines()}
     assert "pymc" in imported
     assert not imported & {"matplotlib.pyplot", "nutpie"}
