@@ -2,6 +2,7 @@
 
 from laborzoo.custom_ops.bellman import employment_values
 from laborzoo.custom_ops.equilibrium_wage import equilibrium_wage_logpdf
+from laborzoo.custom_ops.fixed_points import fixed_point
 from laborzoo.custom_ops.nash import nash_equilibrium
 from laborzoo.custom_ops.nash_search import check_nash_equilibrium
 from laborzoo.custom_ops.reservation import iterate_reservation_wage, reservation_wage
@@ -11,6 +12,7 @@ __all__ = [
     "check_nash_equilibrium",
     "employment_values",
     "equilibrium_wage_logpdf",
+    "fixed_point",
     "iterate_reservation_wage",
     "nash_equilibrium",
     "reservation_wage",

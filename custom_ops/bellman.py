@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.blockwise import Blockwise
 
 from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.kernel_op import KernelOp, unless_nan
+from laborzoo.custom_ops.kernel_op import KernelOp, spread, unless_nan
 from laborzoo.errors import SpecificationError
 
 MAX_STEPS = 100
@@ -62,21 +62,9 @@ def employment_values(
         raise SpecificationError("flow must have an element for each job, on its last axis.")
     income = flow + separation * outside
     discount = pt.switch(separation >= 0, rho[..., None] + separation, np.nan)
-    income, discount, *matrices, _ = pt.broadcast_arrays(
-        income[..., None],
-        pt.atleast_1d(discount)[..., None],
-        offers,
-        cost,
-        changes,
-        flow[..., None, :],
-    )
-    income, discount, jobs = income[..., 0], discount[..., 0], flow.shape[-1]
-    values = EmploymentValues()(
-        income.reshape((-1, jobs)),
-        discount.reshape((-1, jobs)),
-        *(matrix.reshape((-1, jobs, jobs)) for matrix in matrices),
-    )
-    values = pt.specify_shape(values.reshape(income.shape), income.type.shape)
+    jobs = flow.shape[-1]
+    matrices = (spread(x, jobs, jobs) for x in (offers, cost, changes))
+    values = Blockwise(EmploymentValues())(spread(income, jobs), spread(discount, jobs), *matrices)
     return unless_nan(values, _NO_SOLUTION)
 
 
@@ -226,26 +214,15 @@ def solve(
 
 
 @kernel
-def _solve_each(
+def _solve_copies(
     income: np.ndarray,
     discount: np.ndarray,
     offers: np.ndarray,
     cost: np.ndarray,
     changes: np.ndarray,
 ) -> np.ndarray:
-    values = np.empty(income.shape)
-    for b in range(len(income)):
-        # Copies have one memory layout, so that the solver is compiled once.
-        one = solve(
-            income[b].copy(),
-            discount[b].copy(),
-            offers[b].copy(),
-            cost[b].copy(),
-            changes[b].copy(),
-        )
-        for i in range(one.size):
-            values[b, i] = one[i]
-    return values
+    """Copies have one memory layout, so that the solver is compiled once."""
+    return solve(income.copy(), discount.copy(), offers.copy(), cost.copy(), changes.copy())
 
 
 def solve_in_jax(*arguments: Any) -> Any:
@@ -288,44 +265,23 @@ def root_in_jax(gap: Any, start: Any) -> Any:
     return jax.lax.custom_root(gap, start, newton, solve_linear)
 
 
-def _solve_each_in_jax(*arguments: Any) -> Any:
-    import jax
+class EmploymentValues(KernelOp):
+    """``solve`` as an Op."""
 
-    return jax.vmap(solve_in_jax)(*arguments)
-
-
-class ValuesOp(KernelOp):
-    """Values with the shape of the flows, which are the first of the signature's inputs."""
-
-    gufunc_signature: str
-
-    def make_node(self, *inputs: Any) -> Apply:
-        cores = self.gufunc_signature.partition("->")[0].split("),(")
-        pairs = zip(inputs, cores, strict=True)
-        arrays = [pt.as_tensor(x, ndim=core.count(",") + 1) for x, core in pairs]
-        return Apply(self, arrays, [arrays[0].type()])
-
-    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
-        return [shapes[0]]
-
-
-class EmploymentValues(ValuesOp):
-    """``solve`` on each of a batch of problems."""
-
-    gufunc_signature = "(b,n),(b,n),(b,n,n),(b,n,n),(b,n,n)->(b,n)"
-    kernel = staticmethod(_solve_each)
-    jax_twin = staticmethod(_solve_each_in_jax)
+    gufunc_signature = "(jobs),(jobs),(jobs,jobs),(jobs,jobs),(jobs,jobs)->(jobs)"
+    kernel = staticmethod(_solve_copies)
+    jax_twin = staticmethod(solve_in_jax)
 
     def pullback(
         self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
     ) -> list[TensorVariable]:
         (_, discount, offers, cost, changes), [values] = inputs, outputs
-        gains = values[:, None, :] - values[:, :, None]
+        gains = values[None, :] - values[:, None]
         odds = pt.exp(pt.switch(gains > cost, cost - gains, gains - cost))  # As ``option_value``.
         option = pt.switch(gains > cost, gains - cost, 0) + pt.log1p(odds)
         moves = offers * pt.switch(gains > cost, 1, odds) / (1 + odds)
         leaving = discount + (moves + changes).sum(axis=-1)
-        derivative = leaving[:, :, None] * pt.eye(values.shape[1]) - moves - changes
-        weight = pt.linalg.solve(derivative.mT, cotangents[0], b_ndim=1)
+        derivative = leaving[:, None] * pt.eye(values.size) - moves - changes
+        weight = pt.linalg.solve(derivative.T, cotangents[0], b_ndim=1)
         by_pair = (option, -moves, gains)
-        return [weight, -weight * values, *(weight[:, :, None] * each for each in by_pair)]
+        return [weight, -weight * values, *(weight[:, None] * each for each in by_pair)]

@@ -70,7 +70,7 @@ def cells_of(bins: int, days: int, periods: int) -> Cells:
     return Cells(time, time + bins, moves, reached, reached + days, exits, exits + days * bins)
 
 
-LOG_DAY, CURVE_TERMS, RISING_TERMS, HAZARD_TERMS = 0, 1, 5, 10
+LOG_DAY, CURVE_TERMS, RISING_TERMS, HAZARD_TERMS, TERMS = 0, 1, 5, 10, 15
 
 
 def day_terms(horizon: int) -> np.ndarray:

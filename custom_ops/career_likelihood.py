@@ -12,10 +12,19 @@ from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorVariable
 
 from laborzoo.custom_ops import career_jax
-from laborzoo.custom_ops.career_layout import EVERYTHING, WORKERS, Grid, Histories
+from laborzoo.custom_ops.career_layout import (
+    EVERYTHING,
+    PERIODS,
+    TERMS,
+    WORKERS,
+    Grid,
+    Histories,
+    cells_of,
+)
 from laborzoo.custom_ops.career_score import score
 from laborzoo.custom_ops.compiled import kernel
 from laborzoo.custom_ops.kernel_op import KernelOp
+from laborzoo.errors import SpecificationError
 
 
 def career_log_likelihood(rows: Any, grid: Grid, histories: Histories, used: np.ndarray) -> Any:
@@ -59,6 +68,21 @@ def mixture(
 
 
 @kernel
+def _fits(rows: np.ndarray, grid: Grid, counts: np.ndarray, histories: Histories) -> bool:
+    """Whether every index that the kernels will form lies within its array."""
+    starts, cells, _, workers = histories
+    size = cells_of(grid.log_wages.size, len(grid.days), grid.log_floors.size).size
+    fits = rows.shape[1] == PERIODS + grid.log_floors.size and counts.shape[1] == size
+    fits &= grid.log_wages.size > 1 and grid.days.shape[1] == TERMS
+    fits &= starts.size == workers.size + 1
+    for start in starts:
+        fits &= (start >= 0) & (start <= cells.size)
+    for cell in cells:
+        fits &= (cell >= 0) & (cell < size)
+    return fits
+
+
+@kernel
 def _value_and_gradient(
     rows: np.ndarray,
     log_wages: np.ndarray,
@@ -80,6 +104,8 @@ def _value_and_gradient(
         np.ascontiguousarray(workers),
     )
     own, counts = rows.copy(), used.copy()
+    if not _fits(own, grid, counts, histories):
+        raise SpecificationError("The parameters and histories do not follow career_layout.")
     values, coefficients = np.empty((len(own), log_wages.size)), np.zeros(counts.shape)
     parts: Any = np.int64(EVERYTHING)  # Numba would compile again for a literal.
     score(own, grid, counts, parts, values, coefficients)
@@ -95,14 +121,18 @@ def _value_and_gradient(
 class CareerLikelihood(KernelOp):
     """The log likelihood, followed by its gradient in the first input. The others are data."""
 
+    gufunc_signature = (
+        "(types,parameters),(bins),(days,terms),(periods),(1),(types,cells),"
+        "(starts),(entries),(entries),(histories)->(result)"
+    )
+    may_be_empty = ("days", "periods", "entries")
     kernel = staticmethod(_value_and_gradient)
     jax_twin = staticmethod(career_jax.value_and_gradient)
 
-    def make_node(self, *inputs: Any) -> Apply:
-        return Apply(self, [pt.as_tensor(x) for x in inputs], [pt.vector(dtype="float64")])
-
-    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
-        return [(1 + shapes[0][0] * shapes[0][1],)]
+    def lengths(self, shapes: Sequence[Sequence[Any]]) -> dict[str, Any]:
+        types, width = shapes[0]
+        known = types is not None and width is not None
+        return {"result": 1 + types * width if known else None}
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[position == 0] for position in range(len(node.inputs))]

@@ -1,29 +1,58 @@
 """The GHK recursion's log weight as an Op. ``ghk`` describes the recursion and its inputs."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_type, grad_undefined
-from pytensor.graph.basic import Apply
-from pytensor.tensor import TensorVariable
+from pymc.distributions.dist_math import normal_lcdf
+from pytensor.gradient import zero_grad
+from pytensor.tensor import TensorLike, TensorVariable
 
 from laborzoo.custom_ops import ghk
 from laborzoo.custom_ops.compiled import kernel
 from laborzoo.custom_ops.ghk_functions import LOG_ROOT_TWO_PI
+from laborzoo.custom_ops.implicit import with_slopes
 from laborzoo.custom_ops.kernel_op import KernelOp
+from laborzoo.errors import SpecificationError
 
 
-def ghk_log_weight(inputs: Any, order: Any, wage: Any) -> TensorVariable:
-    """Each row's log weight, differentiable once by ``inputs``."""
-    return GhkWeight()(inputs, order, wage)[:, 0]
+def ghk_log_weight(inputs: TensorLike, order: TensorLike, wage: TensorLike) -> TensorVariable:
+    """Each row's log weight, differentiable by ``inputs``."""
+    arrays = (inputs, "float64"), (order, "int64"), (wage, "float64")
+    return with_slopes(_by_kernel, _by_graph, *(pt.as_tensor(x).astype(k) for x, k in arrays))
+
+
+def _by_kernel(inputs: TensorVariable, *data: TensorVariable) -> list[TensorVariable]:
+    both = GhkWeight()(inputs, *data)
+    return [both[:, 0], pt.specify_shape(both[:, 1:], inputs.type.shape)]
+
+
+def _by_graph(*arrays: TensorVariable) -> TensorVariable:
+    backend = _Backend(pt, zero_grad, lambda z: normal_lcdf(0.0, 1.0, z), pt.ndtri_exp)
+    jobs = arrays[1].type.shape[1] - 2
+    return pt.vectorize(lambda *row: _row(backend, jobs, *row), "(k),(c),()->()")(*arrays)
+
+
+@kernel
+def _is_laid_out(inputs: np.ndarray, order: np.ndarray) -> bool:
+    count = order.shape[1]
+    fits = 3 <= count < 63 and inputs.shape[1] == ghk.columns(count - 2)[-1]
+    for row in order:
+        seen = 0
+        for alternative in row:
+            seen |= 1 << alternative if 0 <= alternative < count else 0
+        fits &= seen == (1 << count) - 1
+    return fits
 
 
 @kernel
 def _weight_and_gradient(inputs: np.ndarray, order: np.ndarray, wage: np.ndarray) -> np.ndarray:
     inputs, order, wage = inputs.copy(), order.copy(), wage.copy()  # One layout, compiled once.
+    if not _is_laid_out(inputs, order):
+        raise SpecificationError("Each order must list every alternative that the inputs describe.")
     log_weight, tape = ghk.forward(inputs, order, wage, False)
     gradient = ghk.backward(inputs, order, wage, tape)
     out = np.empty((wage.size, 1 + inputs.shape[1]))
@@ -34,68 +63,76 @@ def _weight_and_gradient(inputs: np.ndarray, order: np.ndarray, wage: np.ndarray
     return out
 
 
+class _Backend(NamedTuple):
+    """What ``_row`` needs of JAX or of PyTensor."""
+
+    xp: ModuleType
+    held: Callable[[Any], Any]  # Its argument, without a gradient.
+    log_cdf: Callable[[Any], Any]
+    quantile: Callable[[Any], Any]  # The inverse of ``log_cdf``.
+
+
 def _weight_and_gradient_jax(inputs: Any, order: Any, wage: Any) -> Any:
     import jax
     import jax.numpy as jnp
+    from jax.scipy.special import log_ndtr
 
-    log_weight, gradient = jax.vmap(jax.value_and_grad(_row_jax))(inputs, order, wage)
+    backend = _Backend(jnp, jax.lax.stop_gradient, lambda z: log_ndtr(z, 6), _quantile_jax)
+    both = jax.value_and_grad(lambda *row: _row(backend, order.shape[1] - 2, *row))
+    log_weight, gradient = jax.vmap(both)(inputs, order, wage)
     return jnp.column_stack([log_weight, jax.lax.stop_gradient(gradient)])
 
 
-def _row_jax(inputs: Any, order: Any, wage: Any) -> Any:
+def _row(backend: _Backend, jobs: int, inputs: Any, order: Any, wage: Any) -> Any:
     """One row. Both branches of every choice are computed, so both must stay finite."""
-    import jax.numpy as jnp
-    from jax.scipy.special import log_ndtr
-
-    jobs = order.size - 2
-    means, values, wage_factor, taste_factor, uniforms, normals = jnp.split(
-        inputs, ghk.columns(jobs)[:-1]
+    xp, edges = backend.xp, (0, *ghk.columns(jobs))
+    means, values, wage_factor, taste_factor, uniforms, normals = (
+        inputs[edges[k] : edges[k + 1]] for k in range(6)
     )
-    wage_factor, taste_factor = wage_factor.reshape(jobs, -1), taste_factor.reshape(jobs + 1, -1)
-    values, job = jnp.append(values, 0.0)[order], jnp.minimum(order, jobs - 1)
-    works, seen, sd = order < jobs, ~jnp.isnan(wage), wage_factor[0, 0]
+    wage_factor = wage_factor.reshape((jobs, jobs))
+    taste_factor = taste_factor.reshape((jobs + 1, jobs + 1))
+    values, job = xp.concatenate([values, np.zeros(1)])[order], xp.minimum(order, jobs - 1)
+    works, seen, sd = order < jobs, ~xp.isnan(wage), wage_factor[0, 0]
 
-    log_wage = jnp.log(jnp.where(seen, wage, 1.0))
-    shock = jnp.where(seen, (log_wage - means[job[0]]) / sd, normals[job[0]])
-    total = jnp.where(seen, -(shock**2) / 2 - jnp.log(sd) - LOG_ROOT_TWO_PI - log_wage, 0.0)
-    best = values[0] + works[0] * jnp.exp(means[job[0]] + sd * shock)
-    wage_shocks, taste_shocks = jnp.zeros(jobs).at[0].set(works[0] * shock), jnp.zeros(jobs + 1)
+    log_wage = xp.log(xp.where(seen, wage, 1.0))
+    shock = xp.where(seen, (log_wage - means[job[0]]) / sd, normals[job[0]])
+    total = xp.where(seen, -(shock**2) / 2 - xp.log(sd) - LOG_ROOT_TWO_PI - log_wage, 0.0)
+    best = values[0] + works[0] * xp.exp(means[job[0]] + sd * shock)
+    wage_shocks, taste_shocks = works[0] * shock * np.eye(jobs)[0], np.zeros(jobs + 1)
     for r in range(jobs + 1):
-        paid, drawn = works[r + 1], jnp.minimum(works[: r + 1].sum(), jobs - 1)
-        room, taste_sd = best - values[r + 1] - taste_factor[r] @ taste_shocks, taste_factor[r, r]
-        mean = means[job[r + 1]] + wage_factor[drawn] @ wage_shocks
-        wage_sd, across = wage_factor[drawn, drawn], normals[job[r + 1]]
-        angle = jnp.arctan2(taste_sd, wage_sd * jnp.exp(mean))
-        cos, sin = jnp.cos(angle), jnp.sin(angle)
+        paid, drawn = works[r + 1], xp.minimum(works[: r + 1].sum(), jobs - 1)
+        room = best - values[r + 1] - (taste_factor[r] * taste_shocks).sum()
+        mean = means[job[r + 1]] + (wage_factor[drawn] * wage_shocks).sum()
+        wage_sd, taste_sd = wage_factor[drawn, drawn], taste_factor[r, r]
+        angle, across = xp.arctan2(taste_sd, wage_sd * xp.exp(mean)), normals[job[r + 1]]
+        cos, sin = xp.cos(angle), xp.sin(angle)
         level, unit = mean - wage_sd * sin * across, taste_sd * sin / (wage_sd * cos)
         left = room - taste_sd * cos * across
-        log_omega = _log_omega_jax(level - jnp.log(unit) + left / unit)
-        by_wage = (log_omega + jnp.log(unit) - level) / (wage_sd * cos)
-        by_taste = (left - unit * jnp.exp(log_omega)) / (taste_sd * sin)
-        bound = jnp.where(paid, jnp.where(log_omega > 0, by_wage, by_taste), room / taste_sd)
-        total += (log_mass := log_ndtr(bound, series_order=6))
+        log_omega = _log_omega(backend, level - xp.log(unit) + left / unit)
+        by_wage = (log_omega + xp.log(unit) - level) / (wage_sd * cos)
+        by_taste = (left - unit * xp.exp(log_omega)) / (taste_sd * sin)
+        bound = xp.where(paid, xp.where(log_omega > 0, by_wage, by_taste), room / taste_sd)
+        total += (log_mass := backend.log_cdf(bound))
         if r < jobs:
-            along = _quantile_jax(jnp.log(uniforms[r]) + log_mass)
-            wage_shocks = wage_shocks.at[drawn].add(paid * (along * cos - across * sin))
-            taste_shock = jnp.where(paid, along * sin + across * cos, along)
-            taste_shocks = taste_shocks.at[r].set(taste_shock)
+            along = backend.quantile(xp.log(uniforms[r]) + log_mass)
+            wage_shocks += xp.eye(jobs)[drawn] * paid * (along * cos - across * sin)
+            taste_shock = xp.where(paid, along * sin + across * cos, along)
+            taste_shocks = taste_shock * np.eye(jobs + 1)[r] + taste_shocks
     return total
 
 
-def _log_omega_jax(x: Any) -> Any:
-    """The root of eᵗ + t = x. Only Newton's last step is differentiated: the implicit gradient."""
-    import jax.numpy as jnp
-    from jax.lax import stop_gradient
-
-    t = jnp.minimum(x, jnp.log1p(jnp.abs(x)))
-    for _ in range(7):
-        t = stop_gradient(t)
-        t -= (jnp.exp(t) + t - x) / (jnp.exp(t) + 1)
+def _log_omega(backend: _Backend, x: Any) -> Any:
+    """The root of eᵗ + t = x. Newton's last two steps give its first and second derivatives."""
+    xp = backend.xp
+    t = xp.minimum(x, xp.log1p(abs(x)))
+    for step in range(7):
+        t = backend.held(t) if step == 5 else t
+        t -= (xp.exp(t) + t - x) / (xp.exp(t) + 1)
     return t
 
 
 def _quantile_jax(log_p: Any) -> Any:
-    """The root of ln Φ(z) = ``log_p``, in the same way."""
+    """The root of ln Φ(z) = ``log_p``. Newton's last step gives its gradient."""
     import jax.numpy as jnp
     from jax.lax import stop_gradient
     from jax.scipy.special import log_ndtr, ndtri
@@ -109,30 +146,12 @@ def _quantile_jax(log_p: Any) -> Any:
 
 
 class GhkWeight(KernelOp):
-    """A row's log weight, followed by its gradient, which ``pullback`` then only has to scale."""
+    """A row's log weight, followed by its gradient."""
 
+    gufunc_signature = "(rows,inputs),(rows,alternatives),(rows)->(rows,result)"
     kernel = staticmethod(_weight_and_gradient)
     jax_twin = staticmethod(_weight_and_gradient_jax)
 
-    def make_node(self, inputs: Any, order: Any, wage: Any) -> Apply:
-        tensors = [
-            pt.as_tensor(x, ndim=ndim).astype(dtype)
-            for x, ndim, dtype in (
-                (inputs, 2, "float64"),
-                (order, 2, "int64"),
-                (wage, 1, "float64"),
-            )
-        ]
-        return Apply(self, tensors, [pt.matrix(dtype="float64")])
-
-    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
-        return [(shapes[0][0], shapes[0][1] + 1)]
-
-    def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[True], [False], [True]]
-
-    def pullback(
-        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
-    ) -> list[Any]:
-        by_wage = grad_undefined(self, 2, inputs[2], "The wages are data.")
-        return [cotangents[0][:, 0, None] * outputs[0][:, 1:], disconnected_type(), by_wage]
+    def lengths(self, shapes: Sequence[Sequence[Any]]) -> dict[str, Any]:
+        width = shapes[0][1]
+        return super().lengths(shapes) | {"result": None if width is None else width + 1}

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.utils import CheckParameterValue
+from pytensor.gradient import pullback
 from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.replace import vectorize_graph
 
-from laborzoo.custom_ops import nash_inputs, nash_solver
+from laborzoo.custom_ops import nash_curvature, nash_inputs, nash_solver
 from laborzoo.custom_ops.compiled import kernel
 from laborzoo.custom_ops.kernel_op import KernelOp
 from laborzoo.custom_ops.nash_inputs import FAULTS, UNSOLVED
@@ -138,18 +140,15 @@ def _gradient_jax(economies: Any, solved: Any, by: Any) -> Any:
 class NashEquilibrium(KernelOp):
     """``nash_solver.solve`` on a matrix with one economy in each row."""
 
+    gufunc_signature = "(rows,arguments)->(rows,3,types)"
     kernel = staticmethod(nash_solver.solve)
     jax_twin = staticmethod(_solve_jax)
 
-    def make_node(self, economies: Any) -> Apply:
-        economies = pt.as_tensor(economies, ndim=2)
-        rows, width = economies.type.shape
-        shape = rows, 3, width and (width - SCALARS) // 2
-        return Apply(self, [economies], [pt.tensor(dtype="float64", shape=shape)])
-
-    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
-        [(rows, width)] = shapes
-        return [(rows, 3, (width - SCALARS) // 2)]
+    def lengths(self, shapes: Sequence[Sequence[Any]]) -> dict[str, Any]:
+        width = shapes[0][1]
+        return super().lengths(shapes) | {
+            "types": None if width is None else (width - SCALARS) // 2
+        }
 
     def pullback(
         self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
@@ -160,15 +159,17 @@ class NashEquilibrium(KernelOp):
 class NashGradient(KernelOp):
     """The pullback of ``NashEquilibrium``, by the implicit function theorem."""
 
+    gufunc_signature = "(rows,arguments),(rows,3,types),(rows,3,types)->(rows,arguments)"
     kernel = staticmethod(nash_solver.implicit_gradient)
     jax_twin = staticmethod(_gradient_jax)
 
-    def make_node(self, *inputs: Any) -> Apply:
-        tensors = [pt.as_tensor(each) for each in inputs]
-        return Apply(self, tensors, [tensors[0].type()])
-
-    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
-        return [shapes[0]]
+    def pullback(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
+    ) -> list[Any]:
+        batch = [*inputs, *cotangents]
+        *one, by_gradient = rows = [pt.tensor(shape=x.type.shape[1:]) for x in batch]
+        slopes = pullback(nash_curvature.implicit_gradient(*one), one, by_gradient)
+        return vectorize_graph(slopes, dict(zip(rows, batch, strict=True)))
 
 
 @kernel
@@ -186,11 +187,15 @@ class RaiseOnFailure(KernelOp, CheckParameterValue):
     """A check that names the cause. PyMC removes checks of this class from a sampler's graph."""
 
     __props__ = ()
+    gufunc_signature = "(rows,arguments),()->(rows,arguments)"
     kernel = staticmethod(_raise_on_failure)
     jax_twin = staticmethod(lambda economies, solved: economies)
 
     def __init__(self) -> None:
         CheckParameterValue.__init__(self, "nash_equilibrium", can_be_replaced_by_ninf=True)
+
+    def make_node(self, economies: Any, solved: Any) -> Apply:
+        return CheckParameterValue.make_node(self, economies, solved)
 
     def c_code(self, *args: Any) -> str:
         raise NotImplementedError

@@ -4,9 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
-from pytensor.graph.basic import Apply
 
 from laborzoo.custom_ops.compiled import kernel
 from laborzoo.custom_ops.kernel_op import KernelOp
@@ -94,24 +92,9 @@ def _pulled_back(twin: Callable[..., Any]) -> Callable[..., Any]:
     return gradient
 
 
-class _Gradient(KernelOp):
-    def make_node(self, *inputs: Any) -> Apply:
-        tensors = [pt.as_tensor(each) for each in inputs]
-        return Apply(self, tensors, [tensors[0].type()])
-
-    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
-        return [shapes[0]]
-
-
 class _Terms(KernelOp):
-    gradient: type[_Gradient]
-
-    def make_node(self, market: Any, spells: Any) -> Apply:
-        inputs = [pt.as_tensor(market, ndim=1), pt.as_tensor(spells, ndim=2)]
-        return Apply(self, inputs, [pt.vector(dtype="float64", shape=inputs[1].type.shape[:1])])
-
-    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
-        return [shapes[1][:1]]
+    gufunc_signature = "(market),(rows,fields)->(rows)"
+    gradient: type[KernelOp]
 
     def pullback(
         self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
@@ -119,16 +102,18 @@ class _Terms(KernelOp):
         return [self.gradient()(*inputs, cotangents[0]), grad_not_implemented(self, 1, inputs[1])]
 
 
-class SpellGradient(_Gradient):
+class SpellGradient(KernelOp):
     """The pullback of ``SpellLogProbability``."""
 
+    gufunc_signature = "(market),(rows,fields),(rows)->(market)"
     kernel = staticmethod(spell_terms)
     jax_twin = staticmethod(_pulled_back(_spell_jax))
 
 
-class WageGradient(_Gradient):
+class WageGradient(KernelOp):
     """The pullback of ``WageLogDensity``."""
 
+    gufunc_signature = "(market),(rows,fields),(rows)->(market)"
     kernel = staticmethod(wage_terms)
     jax_twin = staticmethod(_pulled_back(_wage_jax))
 

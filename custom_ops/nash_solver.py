@@ -25,6 +25,7 @@ from laborzoo.custom_ops.nash_response import (
     respond,
     tail_slope,
 )
+from laborzoo.errors import SpecificationError
 
 EVALUATIONS = 4000
 """Best responses computed in all, before a solve is given up."""
@@ -184,6 +185,12 @@ def find_cutoffs(economy: np.ndarray, log_active: float, at: Response, out: np.n
 
 
 @kernel
+def _check_width(economies: np.ndarray, types: int) -> None:
+    if types < 1 or economies.shape[1] != 2 * types + SCALARS:
+        raise SpecificationError("leisure and shares must have one value for each of some types.")
+
+
+@kernel
 def solve(economies: np.ndarray) -> np.ndarray:
     """By economy: ln(1 − A(λⱼ)), the wages, and ln λⱼ − μ. NaN if illegal or not solved."""
     return solve_given(economies, np.full(economies.shape[0], np.nan))
@@ -193,6 +200,7 @@ def solve(economies: np.ndarray) -> np.ndarray:
 def solve_given(economies: np.ndarray, log_active: np.ndarray) -> np.ndarray:
     """``solve``, with each economy's ``log_active`` as in ``respond``."""
     types = (economies.shape[1] - SCALARS) // 2
+    _check_width(economies, types)
     out = np.full((economies.shape[0], 3, types), np.nan)
     at, cutoffs, economy = blank_response(types), np.empty(types), np.empty(economies.shape[1])
     for i in range(economies.shape[0]):
@@ -208,6 +216,7 @@ def solve_given(economies: np.ndarray, log_active: np.ndarray) -> np.ndarray:
 def implicit_gradient(economies: np.ndarray, solved: np.ndarray, by: np.ndarray) -> np.ndarray:
     """Pull ``by``, a cotangent of ``solved``, back to the economies: one linear solve for each."""
     types = solved.shape[2]
+    _check_width(economies, types)
     out, at = np.zeros(economies.shape), blank_response(types)
     economy, jacobian, room = np.empty(out.shape[1]), np.empty((types, types)), np.zeros((6, types))
     cutoffs, slope, adjoint, by_wage, by_log_hazard = room[0], room[1], room[2], room[3], room[4]

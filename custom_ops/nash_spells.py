@@ -12,6 +12,7 @@ import numpy as np
 
 from laborzoo.custom_ops.compiled import kernel, template
 from laborzoo.custom_ops.nash_response import log_add
+from laborzoo.errors import SpecificationError
 
 CENSORED, HIRED, EXITED = 0, 1, 2
 LOG_ARRIVAL, EXIT = -2, -1
@@ -85,6 +86,13 @@ def normalise(logs: np.ndarray) -> float:
 
 
 @kernel
+def _count_types(market: np.ndarray, spells: np.ndarray, fields: int) -> int:
+    if market.size < 6 or market.size % 4 != 2 or spells.shape[1] < fields:
+        raise SpecificationError("The market or the spells are not laid out as nash_spells says.")
+    return market.size // 4
+
+
+@kernel
 def _is_legal(market: np.ndarray) -> bool:
     for value in market:
         if math.isnan(value):
@@ -118,7 +126,7 @@ def _through_hazards(market: np.ndarray, by_log_fail: np.ndarray, out: np.ndarra
 @kernel
 def spell_terms(market: np.ndarray, spells: np.ndarray, by: np.ndarray) -> np.ndarray:
     """Each spell's log probability; or, if ``by`` is not empty, the gradient of their sum by it."""
-    types, exit_rate = market.size // 4, market[EXIT]
+    types, exit_rate = _count_types(market, spells, 3), market[EXIT]
     values, gradient = np.full(spells.shape[0], -np.inf), np.zeros(market.size)
     if not _is_legal(market):
         return gradient if by.size else values
@@ -150,7 +158,7 @@ def spell_terms(market: np.ndarray, spells: np.ndarray, by: np.ndarray) -> np.nd
 @kernel
 def wage_terms(market: np.ndarray, spells: np.ndarray, by: np.ndarray) -> np.ndarray:
     """``spell_terms`` for the density of each wage given its spell. Sort the rows for speed."""
-    types, rows = market.size // 4, spells.shape[0]
+    types, rows = _count_types(market, spells, 4), spells.shape[0]
     values, gradient = np.full(rows, -np.inf), np.zeros(market.size)
     if not _is_legal(market):
         return gradient if by.size else values

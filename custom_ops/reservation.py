@@ -1,62 +1,131 @@
 """The McCall reservation wage: Christensen and Kiefer, (2b) with (5b)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pymc as pm
+import pytensor
 import pytensor.tensor as pt
-from pytensor.graph.basic import Constant
-from pytensor.graph.traversal import graph_inputs
-from pytensor.tensor import TensorVariable
+from pymc.distributions.distribution import support_point
+from pytensor.graph.basic import Constant, Variable
+from pytensor.tensor import TensorLike, TensorVariable
+from pytensor.tensor.blockwise import Blockwise
+from pytensor.tensor.elemwise import Elemwise
+from pytensor.tensor.random.op import RandomVariable
 
+from laborzoo.custom_ops import any_offers
 from laborzoo.custom_ops.discrete_offers import DiscreteReservationWage
+from laborzoo.custom_ops.implicit import with_slopes
+from laborzoo.custom_ops.integration import pieces
 from laborzoo.custom_ops.kernel_op import unless_nan
 from laborzoo.custom_ops.offer_ops import OfferTail, ReservationWage
 from laborzoo.custom_ops.offers import EXPONENTIAL, GAMMA, LOGNORMAL, ROUNDING
+from laborzoo.custom_ops.support import constant, family, parameters, require_continuous
 from laborzoo.errors import ConvergenceError, SpecificationError
 
-# From the parameters of PyTensor's random variables to a family, a scale and a shape.
-_CONTINUOUS: dict[str, Callable[..., tuple[int, Any, Any]]] = {
-    "exponential": lambda scale: (EXPONENTIAL, scale, 1.0),
+# The offers that have kernels: from PyTensor's parameters to a family, a scale and a shape.
+KERNELS: dict[str, Callable[..., tuple[int, Any, Any]]] = {
+    "exponential": lambda scale: (EXPONENTIAL, scale, pt.ones_like(scale)),
     "gamma": lambda shape, scale: (GAMMA, scale, shape),
     "lognormal": lambda mu, sigma: (LOGNORMAL, pt.exp(mu), sigma),
 }
+_PROBABILITY = "a probability, from 0 to 1", lambda x: (x >= 0) & (x <= 1)
 _RANGES: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "income": ("finite", lambda x: abs(x) < np.inf),
-    "arrival": ("a probability, from 0 to 1", lambda x: (x >= 0) & (x <= 1)),
+    "arrival": _PROBABILITY,
     "discount": ("at least 0 and below 1", lambda x: (x >= 0) & (x < 1)),
+    "separation": _PROBABILITY,
 }
 _NO_SOLUTION = (
     "There is no reservation wage at these values. It needs a finite income, 0 <= arrival <= 1, "
-    "0 <= discount < 1, and offers with legal parameters and a finite mean."
+    "0 <= discount < 1, 0 <= separation <= 1, and offers with legal parameters and a finite mean. "
+    "If those hold, the offers' density is too rough or its tail too heavy to integrate."
 )
 
 
 def reservation_wage(
-    offers: Any, income: Any, arrival: Any, discount: Any, *, wages: Any = None
+    offers: TensorVariable,
+    income: TensorLike,
+    arrival: TensorLike,
+    discount: TensorLike,
+    separation: TensorLike = 0.0,
+    *,
+    wages: TensorLike | None = None,
 ) -> TensorVariable:
-    """The wage r at which a searcher is indifferent: r = y + β/(1−β) · p · E(w − r)⁺.
+    r"""The wage $r$ at which a searcher is indifferent between working and searching on:
 
-    ``offers`` is the ``.dist()`` of ``pm.Exponential``, ``pm.Gamma`` or ``pm.LogNormal``, or of
-    ``pm.Categorical`` with ``wages`` giving each category's wage. ``income`` is y, ``arrival`` is
-    the chance p of an offer in a period, and ``discount`` is β. A negative r accepts every offer.
+    $$r = y + \frac{\beta p}{1 - \beta(1 - \delta)} E(w - r)^{+}.$$
 
-    The arguments broadcast, and each has a gradient. Illegal values are an error when evaluated
-    directly. Inside a PyMC sampler, and under JAX, they give NaN, which a sampler rejects.
+    The arguments broadcast, and each has first and second derivatives. Exponential, gamma,
+    lognormal and categorical offers are solved to rounding error by compiled kernels. Other
+    offers are integrated numerically, to a relative error under 1e-8.
+
+    Parameters
+    ----------
+    offers
+        The `.dist()` of the wage offers $w$: any continuous distribution with a finite mean,
+        truncated and mixed ones included, or `pm.Categorical`.
+    income
+        $y$, received in each period of unemployment.
+    arrival
+        $p$, the probability of an offer in a period.
+    discount
+        $\beta$, the discount factor for one period.
+    separation
+        $\delta$, the probability in each period that a job ends and the worker searches again.
+    wages
+        The wage of each category, for categorical offers alone.
+
+    Returns
+    -------
+    TensorVariable
+        $r$, which can lie below every offer. Illegal values are an error when it is evaluated. In
+        a sampler, and under JAX, they give NaN, so NUTS rejects the proposal and counts a
+        divergence.
+
+    Examples
+    --------
+    ```python
+    offers = pm.Weibull.dist(alpha=2, beta=500)
+    lz.custom_ops.reservation_wage(offers, 150, 0.3, 0.99, separation=0.02).eval()
+    ```
     """
-    name, parameters = _read(offers, wages)
-    income, arrival, discount = _arguments(income, arrival, discount)
-    legal = _RANGES["arrival"][1](arrival) & _RANGES["discount"][1](discount)
-    weight = pt.switch(legal, discount * arrival / (1 - discount), np.nan)
-    if name == "categorical":
-        r = _discrete(parameters[0], parameters[1], income, weight)
-    else:
-        family, scale, shape = _CONTINUOUS[name](*parameters)
+    categories = _read(offers, wages)
+    income, arrival, discount, separation = _arguments(income, arrival, discount, separation)
+    legal = (
+        _RANGES["discount"][1](discount) & _PROBABILITY[1](arrival) & _PROBABILITY[1](separation)
+    )
+    weight = pt.switch(legal, discount * arrival / (1 - discount + discount * separation), np.nan)
+    if categories:
+        r = _discrete(*categories, income, weight)
+    elif family(offers) in KERNELS:
+        kind, scale, shape = KERNELS[family(offers)](*parameters(offers))
         scale = pt.switch(scale > 0, scale, np.nan)
-        r = scale * ReservationWage(family).apply(income / scale, weight, shape)[0]
-    if isinstance(size := offers.owner.op.size_param(offers.owner), TensorVariable):
-        r += pt.zeros(tuple(size))
-    return unless_nan(r, _NO_SOLUTION)
+        kernel, exact = Elemwise(ReservationWage(kind)), partial(_by_quadrature, kind)
+        r = scale * with_slopes(kernel, exact, *pt.broadcast_arrays(income / scale, weight, shape))
+    else:
+        any_offers.require_finite_mean(parts := pieces(offers))
+        r = any_offers.solve_by_quadrature(parts, income, weight)
+    size = offers.owner.inputs[1] if isinstance(offers.owner.op, RandomVariable) else None
+    return unless_nan(
+        r + pt.zeros(tuple(size)) if isinstance(size, TensorVariable) else r, _NO_SOLUTION
+    )
+
+
+def _by_quadrature(
+    kind: int, income: TensorVariable, weight: TensorVariable, shape: TensorVariable
+) -> TensorVariable:
+    """``ReservationWage`` as a graph, which gives its second derivatives."""
+    return any_offers.solve_by_quadrature(pieces(unit_offers(kind, shape)), income, weight)
+
+
+def unit_offers(kind: int, shape: TensorVariable) -> TensorVariable:
+    """The distribution that the kernels of ``offers`` describe."""
+    if kind == LOGNORMAL:
+        return pm.LogNormal.dist(0.0, shape)
+    return pm.Gamma.dist(shape, 1.0) if kind == GAMMA else pm.Exponential.dist(1.0)
 
 
 class Iteration(NamedTuple):
@@ -83,18 +152,16 @@ def iterate_reservation_wage(
     In terms of r, the map is r ← (1−β)y + β(r + p·E(w − r)⁺). It stops when the distance still to
     go, judged by the map's slope, is within ``tolerance`` times the mean offer.
     """
-    name, parameters = _read(offers, wages)
     solution = reservation_wage(offers, income, arrival, discount, wages=wages)
-    if solution.ndim or not _is_constant(solution):
+    given = [income, arrival, discount, *(_read(offers, wages) or [support_point(offers)])]
+    if solution.ndim or any(constant(pt.as_tensor(x)) is None for x in given):
         raise SpecificationError(
             "iterate_reservation_wage takes plain numbers, for one searcher. "
             "Use reservation_wage for arrays and for a model's variables."
         )
     _evaluate(solution)  # Refuses illegal offers.
-    tail, (y, p, beta) = (
-        _tail(name, parameters),
-        (_evaluate(x) for x in (income, arrival, discount)),
-    )
+    tail = _tail(offers, wages)
+    y, p, beta = (_evaluate(x) for x in (income, arrival, discount))
     path, enough = [float(start)], tolerance * abs(tail(0.0)[1])
     share, surplus = tail(path[0])
     for _ in range(max_steps):
@@ -111,29 +178,26 @@ def iterate_reservation_wage(
     )
 
 
-def _read(offers: Any, wages: Any) -> tuple[str, list[Any]]:
-    op = getattr(getattr(offers, "owner", None), "op", None)
-    name = str(getattr(op, "name", None) or type(op if op is not None else offers).__name__)
-    if name not in (*_CONTINUOUS, "categorical"):
-        raise SpecificationError(
-            f"Offers cannot be {name!r}. Give pm.Exponential.dist(...), pm.Gamma.dist(...), "
-            "pm.LogNormal.dist(...), or pm.Categorical.dist(...) with wages=."
-        )
-    if (name == "categorical") != (wages is not None):
+def _read(offers: TensorVariable, wages: TensorLike | None) -> list[TensorVariable]:
+    """The probabilities and wages of categorical offers, and nothing for continuous ones."""
+    categorical = isinstance(offers, Variable) and offers.owner and family(offers) == "categorical"
+    if not categorical:
+        require_continuous("offers, unless they are pm.Categorical,", offers)
+    if bool(categorical) != (wages is not None):
         raise SpecificationError(
             "wages= gives the wage of each category. Pass it with pm.Categorical offers, "
             "and with no others."
         )
-    parameters = [*offers.owner.op.dist_params(offers.owner), *([] if wages is None else [wages])]
-    tensors = [pt.as_tensor(x).astype("float64") for x in parameters]
-    if wages is not None:
-        lengths = [x.type.shape[-1] if x.ndim else 0 for x in tensors]
-        if None not in lengths and lengths[0] != lengths[1]:
-            raise SpecificationError(
-                f"There are {lengths[0]} probabilities and {lengths[1]} wages. "
-                "Give one wage for each category."
-            )
-    return name, tensors
+    if wages is None:
+        return []
+    tensors = [*parameters(offers), pt.as_tensor(wages).astype("float64")]
+    lengths = [x.type.shape[-1] if x.ndim else 0 for x in tensors]
+    if None not in lengths and lengths[0] != lengths[1]:
+        raise SpecificationError(
+            f"There are {lengths[0]} probabilities and {lengths[1]} wages. "
+            "Give one wage for each category."
+        )
+    return tensors
 
 
 def _arguments(*values: Any) -> list[TensorVariable]:
@@ -147,30 +211,26 @@ def _arguments(*values: Any) -> list[TensorVariable]:
 def _discrete(probabilities: Any, wages: Any, income: Any, weight: Any) -> TensorVariable:
     probabilities = pt.switch(probabilities >= 0, probabilities, np.nan)
     probabilities /= probabilities.sum(axis=-1, keepdims=True)
-    p, w, y, k = pt.broadcast_arrays(probabilities, wages, income[..., None], weight[..., None])
-    rows = (x.reshape((-1, p.shape[-1])) for x in (p, w))
-    flat = DiscreteReservationWage()(*rows, y[..., 0].ravel(), k[..., 0].ravel())
-    return pt.specify_shape(flat.reshape(p.shape[:-1], ndim=p.ndim - 1), p.type.shape[:-1])
-
-
-def _is_constant(x: TensorVariable) -> bool:
-    return all(isinstance(leaf, Constant) for leaf in graph_inputs([x]))
+    return Blockwise(DiscreteReservationWage())(probabilities, wages, income, weight)
 
 
 def _evaluate(x: Any) -> Any:
     return pt.as_tensor(x).astype("float64").eval(mode="FAST_COMPILE")[()]
 
 
-def _tail(name: str, parameters: list[Any]) -> Callable[[float], tuple[float, float]]:
+def _tail(offers: TensorVariable, wages: TensorLike | None) -> Callable[[float], Sequence[float]]:
     """From a wage to the share of offers above it and their surplus."""
-    if name == "categorical":
-        p, w = map(_evaluate, parameters)
+    if categories := _read(offers, wages):
+        p, w = map(_evaluate, categories)
         return lambda r: (p @ (w > r) / p.sum(), p @ np.maximum(w - r, 0) / p.sum())
-    family, *symbolic = _CONTINUOUS[name](*parameters)
+    if family(offers) not in KERNELS:
+        wage = pt.dscalar("wage")
+        return pytensor.function([wage], any_offers.tail(pieces(offers), wage)[:2])
+    kind, *symbolic = KERNELS[family(offers)](*parameters(offers))
     scale, shape = map(_evaluate, symbolic)
 
     def tail(r: float) -> tuple[float, float]:
-        log_share, surplus, *_ = OfferTail.kernel(family, r / scale, shape)
+        log_share, surplus, *_ = OfferTail.kernel(kind, r / scale, shape)
         return np.exp(log_share), scale * surplus
 
     return tail

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from pytensor.gradient import disconnected_type
 from pytensor.graph.basic import Apply
 from pytensor.graph.rewriting.basic import node_rewriter
@@ -26,15 +25,9 @@ class KnownSum(KernelOp):
     The caller vouches that the two are equal, as when sufficient statistics give the total.
     """
 
-    gufunc_signature = "(n),()->(n)"
+    gufunc_signature = "(rows),()->(rows)"
     kernel = staticmethod(_terms)
     jax_twin = staticmethod(lambda terms, total: terms)
-
-    def make_node(self, terms: Any, total: Any) -> Apply:
-        return Apply(self, [terms, pt.as_tensor(total, ndim=0)], [terms.type()])
-
-    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
-        return [shapes[0]]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[True], [False]]

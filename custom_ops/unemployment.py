@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.blockwise import Blockwise
 
 from laborzoo.custom_ops.bellman import (
     MAX_STEPS,
     TOLERANCE,
-    ValuesOp,
     option_value,
     root_in_jax,
     solve_dominant,
 )
 from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.kernel_op import unless_nan
+from laborzoo.custom_ops.kernel_op import KernelOp, spread, unless_nan
 from laborzoo.errors import SpecificationError
 
 _NO_SOLUTION = (
@@ -46,18 +46,11 @@ def unemployment_values(
         raise SpecificationError(
             "flow needs an element for each duration, and job_values for each job."
         )
-    flow, offers, jobs, rho, step = pt.broadcast_arrays(
-        flow[..., None], offers, jobs[..., None, :], rho[..., None, None], step[..., None, None]
-    )
-    flow, durations, count = flow[..., 0], offers.shape[-2], offers.shape[-1]
-    values = UnemploymentValues()(
-        flow.reshape((-1, durations)),
-        offers.reshape((-1, durations, count)),
-        jobs[..., 0, :].reshape((-1, count)),
-        rho[..., 0, 0].ravel(),
-        step[..., 0, 0].ravel(),
-    )
-    values = pt.specify_shape(values.reshape(flow.shape), flow.type.shape)
+    offers = pt.atleast_2d(offers)
+    durations = offers.shape[-2] if flow.type.broadcastable[-1] else flow.shape[-1]
+    count = offers.shape[-1] if jobs.type.broadcastable[-1] else jobs.shape[-1]
+    arrays = spread(flow, durations), spread(offers, durations, count), spread(jobs, count)
+    values = Blockwise(UnemploymentValues())(*arrays, rho, step)
     return unless_nan(values, _NO_SOLUTION)
 
 
@@ -103,68 +96,59 @@ def solve_backward(
 
 
 @kernel
-def _solve_each(
+def _solve(
     flow: np.ndarray, offers: np.ndarray, jobs: np.ndarray, rho: np.ndarray, step: np.ndarray
 ) -> np.ndarray:
-    batch, durations, count = offers.shape
-    values = np.empty((batch, durations))
-    for b in range(batch):
-        one = solve_backward(
-            flow[b].copy().reshape(durations, 1),
-            offers[b].copy().reshape(durations, 1, count),
-            jobs[b].copy().reshape(1, count),
-            np.zeros((1, 1)),
-            rho[b],
-            step[b],
-        )
-        for t in range(durations):
-            values[b, t] = one[t, 0]
-    return values
+    durations, count = offers.shape
+    return solve_backward(
+        flow.copy().reshape(durations, 1),
+        offers.copy().reshape(durations, 1, count),
+        jobs.copy().reshape(1, count),
+        np.zeros((1, 1)),
+        rho.item(),
+        step.item(),
+    ).reshape(durations)
 
 
-def _solve_each_in_jax(*arguments: Any) -> Any:
+def _solve_in_jax(flow: Any, offers: Any, jobs: Any, rho: Any, step: Any) -> Any:
     import jax
     import jax.numpy as jnp
 
-    def solve(flow: Any, offers: Any, jobs: Any, rho: Any, step: Any) -> Any:
-        def earlier(later: Any, today: Any) -> Any:
-            flow, offers, ageing = today
+    def earlier(later: Any, today: Any) -> Any:
+        flow, offers, ageing = today
 
-            def gap(now: Any) -> Any:
-                option = offers @ jax.nn.softplus(jobs - now)
-                return flow + option - rho * now + ageing * (later - now)
+        def gap(now: Any) -> Any:
+            option = offers @ jax.nn.softplus(jobs - now)
+            return flow + option - rho * now + ageing * (later - now)
 
-            now = root_in_jax(gap, jax.lax.stop_gradient(later))
-            return now, now[0]
+        now = root_in_jax(gap, jax.lax.stop_gradient(later))
+        return now, now[0]
 
-        ageing = (jnp.ones_like(flow) / step).at[-1].set(0.0)
-        _, values = jax.lax.scan(earlier, jnp.zeros(1), (flow, offers, ageing), reverse=True)
-        return jnp.where((offers >= 0).all() & (rho > 0) & (step > 0), values, jnp.nan)
-
-    return jax.vmap(solve)(*arguments)
+    ageing = (jnp.ones_like(flow) / step).at[-1].set(0.0)
+    _, values = jax.lax.scan(earlier, jnp.zeros(1), (flow, offers, ageing), reverse=True)
+    return jnp.where((offers >= 0).all() & (rho > 0) & (step > 0), values, jnp.nan)
 
 
-class UnemploymentValues(ValuesOp):
-    """``solve_backward`` on each of a batch of problems with one aggregate state."""
+class UnemploymentValues(KernelOp):
+    """``solve_backward`` with one aggregate state."""
 
-    gufunc_signature = "(b,t),(b,t,n),(b,n),(b),(b)->(b,t)"
-    kernel = staticmethod(_solve_each)
-    jax_twin = staticmethod(_solve_each_in_jax)
+    gufunc_signature = "(durations),(durations,jobs),(jobs),(),()->(durations)"
+    kernel = staticmethod(_solve)
+    jax_twin = staticmethod(_solve_in_jax)
 
     def pullback(
         self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
     ) -> list[TensorVariable]:
         (_, offers, jobs, rho, step), [values] = inputs, outputs
-        gains = jobs[:, None, :] - values[:, :, None]
-        exits, identity = offers * pt.sigmoid(gains), pt.eye(values.shape[1])
+        gains = jobs - values[:, None]
+        exits, identity = offers * pt.sigmoid(gains), pt.eye(values.size)
         difference = pt.concatenate([identity[1:], identity[-1:]]) - identity
-        leaving = rho[:, None] + exits.sum(axis=-1)
-        derivative = leaving[:, :, None] * identity - difference / step[:, None, None]
-        weight = pt.linalg.solve_triangular(derivative.mT, cotangents[0], lower=True, b_ndim=1)
+        derivative = (rho + exits.sum(axis=1))[:, None] * identity - difference / step
+        weight = pt.linalg.solve_triangular(derivative.T, cotangents[0], lower=True, b_ndim=1)
         return [
             weight,
-            weight[:, :, None] * pt.softplus(gains),
-            (weight[:, :, None] * exits).sum(axis=1),
-            -(weight * values).sum(axis=1),
-            -(weight * (values @ difference.T)).sum(axis=1) / step**2,
+            weight[:, None] * pt.softplus(gains),
+            weight @ exits,
+            -weight @ values,
+            -weight @ (difference @ values) / step**2,
         ]

@@ -8,13 +8,13 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
-from pymc.logprob.abstract import _logprob
+from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.pytensorf import normalize_rng_param
 from pytensor.raise_op import Assert
 from pytensor.scan import until
 from scipy import integrate, special
 
+from laborzoo import dispatch
 from laborzoo.errors import SpecificationError
 from laborzoo.models.priors import Prior
 from laborzoo.models.transforms import Above, Around, Between, Coordinate, Linear, Positive
@@ -62,7 +62,7 @@ def variable(
     op = PriorVariable(inputs=inner, outputs=[rng, draw], extended_signature=signature)
     op.prior, op.has_floor, op.below = prior, above is not None, below
     op.coordinate = coordinate or natural_coordinate(prior)
-    op._print_name = prior.family, rf"\operatorname{{{prior.family}}}"
+    dispatch.print_as(op, prior.family)
     return pm.modelcontext(None).register_rv(op(*outer), name, default_transform=op.coordinate)
 
 
@@ -160,7 +160,7 @@ def _log_mass_above(prior: Prior, value: Any) -> Any:
     return pm.logccdf(prior.draw()[1], value, warn_rvs=False)
 
 
-@_logprob.register(PriorVariable)
+@dispatch.logprob.register(PriorVariable)
 def _logp(op: PriorVariable, values: Any, rng: Any, floor: Any, *anchors: Any, **_: Any) -> Any:
     [value] = values
     density = op.prior.logp(value)
@@ -174,6 +174,6 @@ def _logp(op: PriorVariable, values: Any, rng: Any, floor: Any, *anchors: Any, *
     return pt.switch(value < op.below, density, -np.inf)
 
 
-@_support_point.register(PriorVariable)
+@dispatch.support_point.register(PriorVariable)
 def _start(op: PriorVariable, rv: Any, *inputs: Any) -> Any:
     return op.coordinate.backward(pt.constant(0.0), *inputs)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError
-from laborzoo.models.burdett_mortensen.market import Market
 from laborzoo.models.burdett_mortensen.workers import Workers
 from laborzoo.models.priors import Prior
 from laborzoo.models.transforms import (

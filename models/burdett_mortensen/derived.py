@@ -5,8 +5,8 @@ from typing import Any
 import pymc as pm
 from pytensor.graph.traversal import ancestors
 
-from laborzoo.models.burdett_mortensen.market import Market
-from laborzoo.models.burdett_mortensen.quadrature import mean_productivity
+from laborzoo.distributions.market import Market
+from laborzoo.distributions.posting import mean_productivity
 
 NAMES = ("max_wage", "markdown", "employed_arrival", "leisure", "clusters")
 

@@ -12,6 +12,7 @@ import pymc as pm
 import xarray as xr
 from numpy.random import Generator
 
+from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError
 from laborzoo.models import sampling
 from laborzoo.models.base import Problem
@@ -20,7 +21,6 @@ from laborzoo.models.burdett_mortensen.coordinates import FEW_WAGES, market_vari
 from laborzoo.models.burdett_mortensen.derived import report_derived
 from laborzoo.models.burdett_mortensen.economy import clustered_draws, density_given
 from laborzoo.models.burdett_mortensen.likelihood import wage_density
-from laborzoo.models.burdett_mortensen.market import Market
 from laborzoo.models.burdett_mortensen.options import Options
 from laborzoo.models.burdett_mortensen.samplers import SWEEPERS, beyond_wage_offers
 from laborzoo.models.burdett_mortensen.workers import Workers

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from laborzoo.distributions.market import Market
 from laborzoo.models.burdett_mortensen import likelihood, simulator
-from laborzoo.models.burdett_mortensen.market import Market
 from laborzoo.results.arguments import evenly
 from laborzoo.results.fit import Fit
 

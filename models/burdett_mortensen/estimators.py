@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from laborzoo.distributions.market import Market
 from laborzoo.errors import ConvergenceError, SpecificationError
 from laborzoo.models.base import Problem
 from laborzoo.models.burdett_mortensen.likelihood import log_likelihood_of
-from laborzoo.models.burdett_mortensen.market import Market
 from laborzoo.models.burdett_mortensen.workers import Workers
 from laborzoo.models.curvature import information
 from laborzoo.results.estimate import Estimate

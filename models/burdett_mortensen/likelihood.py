@@ -8,31 +8,22 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
+from laborzoo.distributions import posting
+from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError
-from laborzoo.models.burdett_mortensen import quadrature
-from laborzoo.models.burdett_mortensen.market import Market
-from laborzoo.models.burdett_mortensen.workers import CENSORED, ENDED, MOVED, Workers
+from laborzoo.models.burdett_mortensen.workers import Workers
 
 _ROWS_AT_ONCE = 4096  # Bounds the memory that the quadrature nodes take.
 
 
 def job_log_density(jobs: Any, market: Market, sample: str, top_coded: bool) -> Any:
     """For rows of (wage, job duration, outcome). Without a layoff rate, only the wage counts."""
-
-    def tilt(s: Any) -> Any:
-        # G = F/(1 + κ(1−F)) has β/s² times the density of F.
-        weight = pt.log(market.beta / s**2) if sample == "earnings" else 0.0
-        if market.layoff_rate is None:
-            return weight
-        duration, outcome = (pt.shape_padright(jobs[:, i], s.ndim - 1) for i in (1, 2))
-        exits = s / market.beta  # In layoffs; all but one of them are moves to a better job.
-        chosen = pt.where(
-            pt.eq(outcome, MOVED), exits - 1, pt.where(pt.eq(outcome, ENDED), exits, 1)
+    seen = posting.Seen(sample, top_coded)
+    if market.layoff_rate is not None:
+        seen = seen._replace(
+            layoff_rate=market.layoff_rate, duration=jobs[:, 1], outcome=jobs[:, 2]
         )
-        ending = pt.neq(outcome, CENSORED) * pt.log(market.layoff_rate) + pt.log(chosen)
-        return weight + ending - market.layoff_rate * exits * duration
-
-    return quadrature.log_density(jobs[:, 0], market, tilt, top_coded)
+    return posting.log_density(jobs[:, 0], market, seen)
 
 
 class Jobs:

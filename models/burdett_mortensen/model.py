@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from laborzoo.data.table import Table
+from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError, unknown
 from laborzoo.models.base import Model, Problem
 from laborzoo.models.burdett_mortensen import (
@@ -28,7 +29,6 @@ from laborzoo.models.burdett_mortensen.coordinates import (
 )
 from laborzoo.models.burdett_mortensen.distributions import observe_jobs, observe_unemployment
 from laborzoo.models.burdett_mortensen.economy import economies
-from laborzoo.models.burdett_mortensen.market import Market
 from laborzoo.models.burdett_mortensen.options import Options
 from laborzoo.models.burdett_mortensen.policy import counterfactual
 from laborzoo.models.burdett_mortensen.priors import KAPPA_PRIOR, PARAMETERS, parameters_of

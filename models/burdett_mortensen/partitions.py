@@ -15,9 +15,9 @@ import pytensor
 import pytensor.tensor as pt
 
 from laborzoo.custom_ops.quadrature import WINDOW
+from laborzoo.distributions.market import Market
+from laborzoo.distributions.posting import log_active_share, log_sum, nodes
 from laborzoo.errors import SamplerError
-from laborzoo.models.burdett_mortensen.market import Market
-from laborzoo.models.burdett_mortensen.quadrature import log_active_share, log_sum, nodes
 
 MAX_WORKERS = 10
 
@@ -99,7 +99,7 @@ def _log_cluster_densities(wage: Any, members: np.ndarray, market: Market) -> An
 
 
 def _productivity_grid(wage: Any, market: Market) -> tuple[Any, Any, Any, Any]:
-    """For each highest wage: nodes in t as in ``quadrature``, widened for a cluster's pull."""
+    """For each highest wage: nodes in t as in ``posting``, widened for a cluster's pull."""
     r, beta = market.reservation_wage, market.beta
     mean, sd = market.log_productivity_mean, market.log_productivity_sd
     excess = pt.switch(wage > r, wage - r, r)

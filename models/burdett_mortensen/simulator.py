@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.random import Generator
 from scipy import stats
 
+from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError
-from laborzoo.models.burdett_mortensen.market import Market
 
 
 def latent_distribution(market: Market) -> "stats.rv_continuous":

@@ -16,9 +16,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.random import Generator
 
+from laborzoo.distributions import posting
+from laborzoo.distributions.market import Market
 from laborzoo.errors import SamplerError
-from laborzoo.models.burdett_mortensen import quadrature
-from laborzoo.models.burdett_mortensen.market import Market
 from laborzoo.models.priors import Prior
 
 MAX_ATOMS, MAX_WORKERS, TOLERANCE = 60, 2000, 0.01
@@ -58,15 +58,15 @@ def observe_with_atoms(market: Market, wage: np.ndarray, size: int) -> None:
     """
     atoms = pm.Deterministic("atoms", _atoms(market, wage, pm.Flat("atom_scores", shape=size)))
     # A Beta(1, α) break leaves the share U^(1/α) of the stick, for a uniform U.
-    left = quadrature.log_normal_cdf(pm.Normal("stick_scores", shape=size)) / market.concentration
+    left = posting.log_normal_cdf(pm.Normal("stick_scores", shape=size)) / market.concentration
     log_weights = pt.concatenate([[0.0], pt.cumsum(left)]) + pt.concatenate(
         [pt.log1mexp(left), [0.0]]
     )
     weights = pt.exp(pm.Deterministic("log_weights", log_weights))
 
     ordered, blur = np.sort(wage), _BLUR * wage.std()
-    rest = log_weights[-1] + quadrature.log_density(
-        pt.constant(ordered[:-1]), market, lambda s: 0.0
+    rest = log_weights[-1] + posting.log_density(
+        pt.constant(ordered[:-1]), market, posting.Seen("offers")
     )
     inside, sharp, blurred = _densities(market, atoms, ordered, blur)
     exact, smooth = (
@@ -90,9 +90,7 @@ def _atoms(market: Market, wage: np.ndarray, scores: Any) -> Any:
         atoms = pt.concatenate(
             [wall + gap * pt.softplus(first), pt.log(r) + gap * pt.softplus(above_r)]
         )
-        extra = -pt.softplus(-pt.concatenate([first, above_r])) - quadrature.log_active_share(
-            market
-        )
+        extra = -pt.softplus(-pt.concatenate([first, above_r])) - posting.log_active_share(market)
     else:
         mean, sd, span = market.error_mean, market.error_sd, market.max_wage - r
         tops = pt.concatenate(

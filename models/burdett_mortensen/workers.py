@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from laborzoo.data.table import Table
+from laborzoo.distributions.posting import CENSORED, ENDED, LAID_OFF, MOVED
 from laborzoo.errors import DataError
-
-CENSORED, LAID_OFF, MOVED, ENDED = range(4)
-"""How a job spell closed. ENDED is for a spell whose destination is not known."""
 
 DESTINATIONS = {"unemployment": LAID_OFF, "job": MOVED}
 

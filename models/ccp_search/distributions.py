@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
-from pymc.logprob.abstract import _logprob
+from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.logprob.transforms import Transform
 from pymc.pytensorf import normalize_rng_param
 from pytensor.compile.mode import Mode
 
+from laborzoo import dispatch
 from laborzoo.custom_ops import career_layout as at
 from laborzoo.custom_ops.career_likelihood import career_log_likelihood
 from laborzoo.models.ccp_search.careers import Careers
@@ -74,7 +74,7 @@ def parameter(name: str, prior: Any, starts: Any, increasing: bool) -> Any:
     op = ArrayVariable(inputs=[inner], outputs=[rng, draw], extended_signature=signature)
     op.prior, op.increasing = prior, increasing
     op.coordinate = Standardised(_unconstraining(prior, increasing), starts)
-    op._print_name = prior.family, rf"\operatorname{{{prior.family}}}"
+    dispatch.print_as(op, prior.family)
     model = pm.modelcontext(None)
     return model.register_rv(op(outer), name, dims=DIMS[name], default_transform=op.coordinate)
 
@@ -88,7 +88,7 @@ def _unconstraining(prior: Prior, increasing: bool) -> Any:
     return plain.get(prior.scipy.support()) or natural_coordinate(prior)
 
 
-@_logprob.register(ArrayVariable)
+@dispatch.logprob.register(ArrayVariable)
 def _logp(op: ArrayVariable, values: Any, *inputs: Any, **_: Any) -> Any:
     [value] = values
     if op.prior.joint:
@@ -101,7 +101,7 @@ def _logp(op: ArrayVariable, values: Any, *inputs: Any, **_: Any) -> Any:
     return pt.switch(pt.all(value[1:] > value[:-1]), density + orderings, -np.inf)
 
 
-@_support_point.register(ArrayVariable)
+@dispatch.support_point.register(ArrayVariable)
 def _start(op: ArrayVariable, rv: Any, *inputs: Any) -> Any:
     return op.coordinate.backward(pt.constant(np.zeros_like(op.coordinate.centre)))
 

@@ -13,13 +13,13 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.transforms import CholeskyCovTransform
-from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 from pymc.pytensorf import normalize_rng_param
 from scipy import special
 
+from laborzoo import dispatch
 from laborzoo.models.geweke_keane.structure import DIMS, Structure, System
 from laborzoo.models.priors import Prior
 from laborzoo.step_methods.geweke_keane.hamiltonian import inverse_root
@@ -139,7 +139,7 @@ def _variable(
     signature = f"[rng],{cores}->[rng],({','.join('ab'[: len(shape)])})"
     op = ArrayVariable(inputs=inner, outputs=[rng, draw], extended_signature=signature)
     op.prior, op.coordinate = prior, coordinate
-    op._print_name = prior.family, rf"\operatorname{{{prior.family}}}"
+    dispatch.print_as(op, prior.family)
     model = pm.modelcontext(None)
     return model.register_rv(op(*outer), name, dims=DIMS[name], default_transform=coordinate)
 
@@ -153,7 +153,7 @@ def _inverse_wishart(prior: Prior, size: int, rng: Any) -> tuple[Any, Any]:
     return rng, pt.specify_shape(df * sd**2 * root.T @ root, (size, size))
 
 
-@_logprob.register(ArrayVariable)
+@dispatch.logprob.register(ArrayVariable)
 def _logp(op: ArrayVariable, values: Any, *inputs: Any, **_: Any) -> Any:
     [value] = values
     if not op.prior.joint:
@@ -166,6 +166,6 @@ def _logp(op: ArrayVariable, values: Any, *inputs: Any, **_: Any) -> Any:
     return constant - (df + size + 1) * log_root - scale / 2 * (inverse**2).sum()
 
 
-@_support_point.register(ArrayVariable)
+@dispatch.support_point.register(ArrayVariable)
 def _start(op: ArrayVariable, rv: Any, *inputs: Any) -> Any:
     return op.coordinate.backward(pt.zeros(op.coordinate.size), *inputs)

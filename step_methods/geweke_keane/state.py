@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from laborzoo.custom_ops import ghk_orders
+
 
 class Estimates(NamedTuple):
     """The parameters of one system of equations: (β, Σε), or (α and π, Ση)."""
@@ -86,28 +88,15 @@ class Panel:
         """Each row's index into ``orders``."""
         return 2 * self.choice + self.enrolled
 
-    @cached_property
+    @property
     def orders(self) -> np.ndarray:
-        """For the GHK recursion: the chosen alternative, and then its rivals.
+        """For the GHK recursion: the chosen alternative, and then its rivals."""
+        return ghk_orders.orders(self.jobs)
 
-        The occupations come last, since wages usually vary more than tastes. Of school and home,
-        the closer rival comes first.
-        """
-        school, home = self.jobs, self.jobs + 1
-        return np.array(
-            [
-                [chosen, *(k for k in (*unpaid, *range(self.jobs)) if k != chosen)]
-                for chosen in range(home + 1)
-                for unpaid in ((home, school), (school, home))
-            ]
-        )
-
-    @cached_property
+    @property
     def contrasts(self) -> tuple[np.ndarray, np.ndarray]:
         """By pattern, the matrices that take ε and η to the shocks of the GHK recursion."""
-        occupations = self.orders[self.orders < self.jobs].reshape(-1, self.jobs)
-        less_home = np.eye(self.jobs + 2, self.jobs + 1)[self.orders]
-        return np.eye(self.jobs)[occupations], less_home[:, 1:] - less_home[:, :1]
+        return ghk_orders.contrasts(self.jobs)
 
 
 class Shocks(NamedTuple):

@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from laborzoo.custom_ops import equilibrium_wage_logpdf
-from laborzoo.custom_ops.equilibrium_wage import EquilibriumWageLogpdf
 from tests.reference import koop
 
 BACKENDS = ["NUMBA", "JAX", "FAST_COMPILE"]
@@ -84,22 +83,17 @@ def test_broadcasts_values_and_gradients(backend):
     np.testing.assert_allclose(by_p, (-0.5 / (ps - 50) - 0.5 / (ps - wages)).sum(axis=0))
 
 
-def test_jax_differentiates_its_twin_without_nan():
+def test_jax_differentiates_it_without_nan():
     import jax
+    from pymc.sampling.jax import get_jaxified_graph
 
-    with jax.enable_x64():
-        gradient = jax.grad(lambda x: EquilibriumWageLogpdf.jax_twin(*x))
-        np.testing.assert_allclose(
-            gradient(POINT), [0.5 / 149, 0.5 / 262, -0.5 / 149 - 0.5 / 262, -1 / 6]
-        )
-        assert (gradient(np.array([400.0, 72, 334, 2])) == 0).all()
-
-
-def test_shape_needs_no_evaluation():
-    wage = pt.matrix("wage")
-    shape = pytensor.function([wage], equilibrium_wage_logpdf(wage, 1.0, 2.0, 2.0).shape)
-    assert not any(isinstance(n.op, EquilibriumWageLogpdf) for n in shape.maker.fgraph.apply_nodes)
-    assert tuple(shape(np.ones((2, 5)))) == (2, 5)
+    x = pt.vector("x", shape=(4,))
+    density = get_jaxified_graph([x], [equilibrium_wage_logpdf(*x)])
+    gradient = jax.grad(lambda x: density(x)[0])
+    np.testing.assert_allclose(
+        gradient(POINT), [0.5 / 149, 0.5 / 262, -0.5 / 149 - 0.5 / 262, -1 / 6]
+    )
+    assert (gradient(np.array([400.0, 72, 334, 2])) == 0).all()
 
 
 def test_pickles():

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 import laborzoo as lz
+from laborzoo.distributions.market import Market
 from laborzoo.models.burdett_mortensen.economy import Economy
-from laborzoo.models.burdett_mortensen.market import Market
 from laborzoo.models.burdett_mortensen.policy import outcomes
 from tests.checks import P, Z
 from tests.reference import economy, koop

@@ -1,39 +1,73 @@
-"""Wage densities with the latent variables integrated out, as PyTensor graphs.
+"""Burdett–Mortensen wage densities with the latent variables integrated out, as graphs.
 
-Every integral runs over a firm's place s (see ``market``), so a ``tilt``, the log of a weight on
-s, can add the earnings distribution or a job spell to any of them. Nodes are placed for each
-wage, where its integrand has mass, which keeps the relative error small far into the tails.
+Every integral runs over a firm's place s (see ``market``), so a weight on s can add the earnings
+distribution or a job spell to any of them. Nodes are placed for each wage, where its integrand
+has mass, which keeps the relative error small far into the tails.
 
-Wages have any shape. A tilt gets s with one or two more axes and returns the same shape.
+Wages, parameters and job spells broadcast. Each integral adds its nodes as a last axis.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import normal_lcdf
+from pytensor.graph.basic import Variable
 
 from laborzoo.custom_ops import equilibrium_wage_logpdf
 from laborzoo.custom_ops.quadrature import WINDOW, legendre
-from laborzoo.models.burdett_mortensen.market import Market
 
-type Tilt = Callable[[Any], Any]
+from .market import Market
+
+SAMPLES = "offers", "earnings"
+CENSORED, LAID_OFF, MOVED, ENDED = range(4)
+"""How a job spell closed. ENDED is for a spell whose destination is not known."""
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _HAIR = 1e-10
 
 
-def log_density(wage: Any, market: Market, tilt: Tilt, top_coded: bool = False) -> Any:
-    """The log density of ``wage``, or if ``top_coded`` the log probability of at least it."""
+class Seen(NamedTuple):
+    """How a wage was sampled, whether it is only a lower limit, and any job spell with it."""
+
+    sample: str
+    top_coded: bool = False
+    layoff_rate: Any = None
+    duration: Any = None
+    outcome: Any = None
+
+    @property
+    def ndim(self) -> int:
+        return max(getattr(x, "ndim", 0) for x in self)
+
+
+def log_density(wage: Any, market: Market, seen: Seen) -> Any:
+    """The log density of ``wage`` and its job spell. A top-coded wage has a probability."""
     if market.productivity is None:
-        integral = _productivity if market.error_sd is None else _both
-        return integral(wage, market, tilt, top_coded)
-    if market.error_sd is not None:
-        return _error(wage, market.productivity, market, tilt, top_coded)
-    return _basic(wage, market, tilt, top_coded)
+        return (_productivity if market.error_sd is None else _both)(wage, market, seen)
+    return (_basic if market.error_sd is None else _error)(wage, market, seen)
+
+
+def _by_node[T: (Market, Seen)](values: T) -> T:
+    """With a last axis, along which to meet the nodes."""
+    arrays = {k: x for k, x in values._asdict().items() if isinstance(x, Variable | np.ndarray)}
+    return values._replace(**{k: x[..., None] for k, x in arrays.items() if x.ndim})
+
+
+def _log_weight(s: Any, market: Market, seen: Seen) -> Any:
+    """What the sample and the job spell add at s. All three already have the nodes' axis."""
+    # G = F/(1 + κ(1−F)) has β/s² times the density of F.
+    weight = pt.log(market.beta / s**2) if seen.sample == "earnings" else pt.zeros_like(s)
+    if seen.layoff_rate is None:
+        return weight
+    exits = s / market.beta  # In layoffs; all but one of them are moves to a better job.
+    moved, ended = pt.eq(seen.outcome, MOVED), pt.eq(seen.outcome, ENDED)
+    chosen = pt.where(moved, exits - 1, pt.where(ended, exits, 1))
+    ending = pt.neq(seen.outcome, CENSORED) * pt.log(seen.layoff_rate) + pt.log(chosen)
+    return weight + ending - seen.layoff_rate * exits * seen.duration
 
 
 def nodes(edges: Sequence[Any], sizes: Sequence[int], crowded_panel: int = -1) -> tuple[Any, Any]:
@@ -76,23 +110,29 @@ def mean_productivity(market: Market) -> Any:
     return pt.exp(mean + sd**2 / 2 + weighted - log_active_share(market))
 
 
-def _basic(wage: Any, market: Market, tilt: Tilt, top_coded: bool) -> Any:
+def draw_log_productivity(uniform: Any, market: Market) -> Any:
+    """ln p given p > r, by inversion in logs, which holds however little mass lies above r."""
+    z = -pt.ndtri_exp(pt.log(uniform) + log_active_share(market))
+    return market.log_productivity_mean + market.log_productivity_sd * z
+
+
+def _basic(wage: Any, market: Market, seen: Seen) -> Any:
     r, p, beta = market.reservation_wage, market.productivity, market.beta
-    place = pt.sqrt(pt.clip((p - wage) / (p - r), beta**2, 1.0))
-    if top_coded:
-        s, weights = nodes([pt.full_like(place, beta), place], [32])
-        mass = log_sum(weights / (1 - beta), tilt(s) + pt.zeros_like(s))
-        return pt.switch((wage < market.max_wage) & (p > r), mass, -np.inf)
-    s = place[..., None]
-    return equilibrium_wage_logpdf(wage, r, p, market.kappa) + (tilt(s) + pt.zeros_like(s))[..., 0]
+    paid = wage < market.max_wage
+    place = pt.sqrt(pt.switch(paid, pt.minimum((p - wage) / (p - r), 1.0), beta**2))
+    if not seen.top_coded:
+        return equilibrium_wage_logpdf(wage, r, p, market.kappa) + _log_weight(place, market, seen)
+    s, weights = nodes([beta + pt.zeros_like(place), pt.switch(paid, place, 1.0)], [32])
+    mass = log_sum(weights, _log_weight(s, _by_node(market), _by_node(seen))) - pt.log1p(-beta)
+    return pt.switch(paid & (p > r), mass, -np.inf)
 
 
-def _productivity(wage: Any, market: Market, tilt: Tilt, top_coded: bool) -> Any:
+def _productivity(wage: Any, market: Market, seen: Seen) -> Any:
     """With s = tanh t, p = r + (w − r)cosh²t and f(w | p) dp = dt × 2/(2 − 2β): no singularity."""
     r, beta = market.reservation_wage, market.beta
     mean, sd = market.log_productivity_mean, market.log_productivity_sd
-    excess = pt.switch(wage > r, wage - r, _HAIR * r)
-    mode = mean if top_coded else mean - sd**2
+    excess = pt.switch((wage > r) & (wage < np.inf), wage - r, _HAIR * r)
+    mode = mean if seen.top_coded else mean - sd**2
 
     def t_at(z: Any) -> Any:
         sinh_squared = (pt.exp(mode + sd * z) - r) / excess - 1
@@ -102,23 +142,25 @@ def _productivity(wage: Any, market: Market, tilt: Tilt, top_coded: bool) -> Any
     first, last = pt.maximum(least, -WINDOW), pt.sqrt(pt.maximum(least, 0.0) ** 2 + WINDOW**2)
     # Near w = r the integrand has a long flat stretch before its bell, which gets its own panel.
     edges, sizes = [t_at(first), t_at(first + 0.05 * (last - first)), t_at(last)], [12, 28]
-    if top_coded:
-        below = pt.full_like(excess, pt.arctanh(beta))
+    if seen.top_coded:
+        below = pt.arctanh(beta) + pt.zeros_like(excess)
         edges, sizes = [below, edges[0] + _HAIR, *edges[1:]], [32, 32, 28]
     t, weights = nodes(edges, sizes)
-    growth = pt.exp(2 * t)
+    growth, wide = pt.exp(2 * t), _by_node(market._replace(log_productivity_mean=mode))
     cosh_squared = 0.5 + 0.25 * (growth + 1 / growth)
-    z = (pt.log(r + excess[..., None] * cosh_squared) - mode) / sd
-    weight = tilt((growth - 1) / (growth + 1)) - pt.log1p(-beta) - log_active_share(market)
-    if top_coded:
-        return log_sum(weights / cosh_squared, log_normal_cdf(-z) + weight)
+    log_p = pt.log(wide.reservation_wage + excess[..., None] * cosh_squared)
+    z = (log_p - wide.log_productivity_mean) / wide.log_productivity_sd
+    weight = _log_weight((growth - 1) / (growth + 1), wide, _by_node(seen))
+    normaliser = pt.log1p(-beta) + log_active_share(market)
+    if seen.top_coded:
+        return log_sum(weights / cosh_squared, log_normal_cdf(-z) + weight) - normaliser
     density = log_sum(weights, weight - z**2 / 2) + sd**2 / 2 - mean - pt.log(sd) - _LOG_ROOT_2PI
-    return pt.switch(wage > r, density, -np.inf)
+    return pt.switch((wage > r) & (wage < np.inf), density - normaliser, -np.inf)
 
 
-def _error(wage: Any, p: Any, market: Market, tilt: Tilt, top_coded: bool, size: int = 36) -> Any:
+def _error(wage: Any, market: Market, seen: Seen, size: int = 36) -> Any:
     """Given s the reported wage is normal, so in s² the integrand is a normal density."""
-    r, beta, sd = market.reservation_wage, market.beta, market.error_sd
+    r, p, beta, sd = market.reservation_wage, market.productivity, market.beta, market.error_sd
     centre, width = (p - wage - market.error_mean) / (p - r), sd / (p - r)
     outside = pt.maximum(pt.maximum(beta**2 - centre, centre - 1), 0.0)
     reach = pt.sqrt(outside**2 + (WINDOW * width) ** 2)
@@ -126,15 +168,17 @@ def _error(wage: Any, p: Any, market: Market, tilt: Tilt, top_coded: bool, size:
         [pt.sqrt(pt.clip(centre + side * reach, beta**2, 1.0)) for side in (-1, 1)],
         [size],
     )
-    if top_coded:
-        edges, sizes = [pt.full_like(centre, beta), edges[0] + _HAIR, edges[1]], [size, size]
+    if seen.top_coded:
+        edges, sizes = [beta + pt.zeros_like(centre), edges[0] + _HAIR, edges[1]], [size, size]
     s, weights = nodes(edges, sizes)
     z = (centre[..., None] - s**2) / width[..., None]
-    kernel = log_normal_cdf(z) if top_coded else -(z**2) / 2 - pt.log(sd) - _LOG_ROOT_2PI
-    return pt.switch(p > r, log_sum(weights / (1 - beta), kernel + tilt(s)), -np.inf)
+    kernel = log_normal_cdf(z) if seen.top_coded else -(z**2) / 2
+    total = log_sum(weights, kernel + _log_weight(s, _by_node(market), _by_node(seen)))
+    normaliser = pt.log1p(-beta) + (0.0 if seen.top_coded else pt.log(sd) + _LOG_ROOT_2PI)
+    return pt.switch(p > r, total - normaliser, -np.inf)
 
 
-def _both(wage: Any, market: Market, tilt: Tilt, top_coded: bool) -> Any:
+def _both(wage: Any, market: Market, seen: Seen) -> Any:
     """Integrate the error model over z, which is standardised log productivity."""
     r, beta, noise = market.reservation_wage, market.beta, market.error_sd
     mean, sd = market.log_productivity_mean, market.log_productivity_sd
@@ -155,5 +199,7 @@ def _both(wage: Any, market: Market, tilt: Tilt, top_coded: bool) -> Any:
     cliff_top = z_paying(pt.maximum(true_wage, r) + 3 * noise)
     middle = pt.clip(cliff_top, first, (first + reach) / 2)
     z, weights = nodes([first, middle, reach], [32, 32], crowded_panel=1)
-    given_z = _error(wage[..., None], pt.exp(mean + sd * z), market, tilt, top_coded, size=24)
+    wide = _by_node(market)
+    p = pt.exp(wide.log_productivity_mean + wide.log_productivity_sd * z)
+    given_z = _error(wage[..., None], wide._replace(productivity=p), _by_node(seen), size=24)
     return log_sum(weights, given_z - z**2 / 2) - _LOG_ROOT_2PI - log_active_share(market)

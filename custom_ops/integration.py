@@ -1,0 +1,145 @@
+"""Integrals against any continuous PyMC distribution, as graphs with derivatives of every order.
+
+They use the density, which PyMC has for every distribution and can differentiate in every
+parameter. The support is split into panels on which the density is smooth, and each gets the
+double-exponential rule of Takahasi and Mori (1974), which copes with a singular or infinite end.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import zero_grad
+from pytensor.tensor import TensorLike, TensorVariable
+
+from laborzoo.custom_ops import support
+from laborzoo.custom_ops.support import Piece
+
+type LogFactor = Callable[[TensorVariable], TensorVariable]
+
+_NEGLIGIBLE = 400.0  # In logs. Nodes this far below the highest add nothing, even to a mean.
+
+
+class Rule(NamedTuple):
+    """Nodes at distances exp(sinh τ) from a panel's start, in units of its scale."""
+
+    first: float  # τ runs from here to ``last``, in steps of ``step``.
+    last: float
+    step: float
+
+
+FINE = Rule(-4.4, 6.45, 1 / 24)
+"""For means to 1e-8. It reaches 1e137 scales out, and so covers power tails."""
+
+COARSE = Rule(-3.9, 4.5, 1 / 10)
+"""For a log density, which is wanted once for each observation."""
+
+
+class Nodes(NamedTuple):
+    """The terms of a quadrature, with panels and nodes on the first two axes."""
+
+    x: TensorVariable
+    weights: TensorVariable
+    log_terms: TensorVariable  # -inf where a node is not used.
+    signs: np.ndarray  # Summing with these gives the change from a rule of half the nodes.
+
+    def sum(self, factor: TensorLike = 1.0) -> TensorVariable:
+        """The integral of ``factor``, which is given at the nodes."""
+        return (self.weights * pt.exp(self.log_terms) * factor).sum(axis=(0, 1))
+
+
+def nodes(
+    piece: Piece,
+    rule: Rule,
+    lower: TensorLike = -np.inf,
+    log_factor: LogFactor | None = None,
+    peak: tuple[TensorVariable, TensorVariable] | None = None,
+    ndim: int = 0,
+) -> Nodes:
+    """For the integral of the piece's density times a factor, from ``lower`` up.
+
+    ``peak`` gives the place and the width of a peak in the factor. ``ndim`` counts the axes of
+    whatever the factor holds.
+    """
+    start = pt.maximum(piece.lower, lower)
+    stop = pt.maximum(piece.upper, start)
+    scale = zero_grad(piece.scale)
+    knots, scales = [_within(piece.centre, start, stop)], [scale]
+    if peak is not None:
+        place, width = _within(peak[0], start, stop), zero_grad(pt.minimum(scale, peak[1]))
+        first = place < knots[0]
+        scales = [pt.switch(first, width, scale), pt.switch(first, scale, width)]
+        knots = [pt.switch(first, place, knots[0]), pt.switch(place > knots[0], place, knots[0])]
+
+    taus = np.arange(rule.first, rule.last, rule.step)
+    reach = scale * np.exp(np.sinh(rule.last) + 5)
+    edges = [pt.maximum(start, knots[0] - reach), *((a + b) / 2 for a, b in pairwise(knots))]
+    edges.append(pt.minimum(stop, knots[-1] + reach))
+    # Two panels leave each knot, one downward and one upward.
+    panels = [(knots[i], edges[i + up], scales[i]) for i in range(len(knots)) for up in (0, 1)]
+    ndim = max(ndim, *(each.ndim for panel in panels for each in panel))
+    origin, end, unit = (_stacked(each, ndim) for each in zip(*panels, strict=True))
+    upward = np.resize([-1.0, 1.0], len(panels)).reshape(-1, *[1] * (ndim + 1))
+
+    taus = taus.reshape(-1, *[1] * ndim)
+    growth, span = np.exp(np.sinh(taus)), zero_grad(1 + abs(end - origin) / unit)
+    near, far = 1 / (1 + span / growth), 1 / (1 + growth / span)  # Shares of the panel.
+    x = pt.switch(near < 0.5, origin + (end - origin) * near, end - (end - origin) * far)
+    weights = upward * (end - origin) * near * far * (np.cosh(taus) * rule.step)
+
+    def log_terms(x: TensorVariable) -> TensorVariable:
+        return piece.logp(x) + (0.0 if log_factor is None else log_factor(x))
+
+    # Far out a density can overflow, and its gradient would be NaN though its weight is nothing.
+    trial = log_terms(x)
+    trial = pt.switch((trial < np.inf) & (weights > 0), trial + pt.log(weights), -np.inf)
+    used = trial > trial.max(axis=(0, 1)) - _NEGLIGIBLE
+    x = pt.switch(used, x, zero_grad(piece.typical))
+    signs = np.resize([1.0, -1.0], taus.shape)
+    return Nodes(x, weights, pt.switch(used, log_terms(x), -np.inf), signs)
+
+
+def _within(x: TensorVariable, start: TensorVariable, stop: TensorVariable) -> TensorVariable:
+    """A tie goes to the end, so that a panel of no length has no slope in that length either."""
+    return pt.switch(x <= start, start, pt.switch(x >= stop, stop, x))
+
+
+def _stacked(arrays: Sequence[TensorVariable], ndim: int) -> TensorVariable:
+    return pt.stack([pt.atleast_Nd(x, n=ndim + 1) for x in pt.broadcast_arrays(*arrays)])
+
+
+def log_integral(parts: Sequence[Nodes]) -> TensorVariable:
+    """The log of the sum of some integrals. It is NaN where half the nodes give another answer."""
+    highest = reduce(
+        pt.maximum, ((x.log_terms + pt.log(x.weights)).max(axis=(0, 1)) for x in parts)
+    )
+    empty = pt.isneginf(highest)
+    level = zero_grad(pt.switch(empty, 0.0, highest))
+    parts = [each._replace(log_terms=each.log_terms - level) for each in parts]
+    total = pt.switch(empty, 1.0, sum(each.sum() for each in parts))
+    change = sum(abs(each.sum(each.signs)) for each in parts) / total
+    # Halving the step about squares the error. Far in a tail, a rougher log does no harm.
+    value = level + pt.log(total)
+    doubt = pt.switch(change < 1e-3 * (1 + level**2), 0.0, np.nan)
+    return pt.switch(empty, -np.inf, value + doubt)
+
+
+def log_mass(parts: Sequence[Piece], lower: TensorLike, rule: Rule) -> TensorVariable:
+    """ln P(X > ``lower``), which unlike most of PyMC's stays accurate far into the tail."""
+    return log_integral([nodes(piece, rule, lower) for piece in parts])
+
+
+def normalised(piece: Piece) -> Piece:
+    """A truncated piece with its true weight. Unlike PyMC's, it has every derivative."""
+    if not piece.truncated:
+        return piece
+    left = log_mass([piece._replace(log_weight=0.0)], -np.inf, FINE)
+    return piece._replace(log_weight=piece.log_weight - left, truncated=False)
+
+
+def pieces(dist: TensorVariable) -> list[Piece]:
+    """Those of ``support``, ready to integrate."""
+    return [normalised(piece) for piece in support.pieces(dist)]
