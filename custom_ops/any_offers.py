@@ -43,6 +43,17 @@ def tail(offers: list[Piece], wage: TensorVariable) -> list[TensorVariable]:
     return [pt.add(*each) for each in zip(*(_tail(x, wage) for x in offers), strict=True)]
 
 
+def surplus(offers: list[Piece], wage: TensorVariable) -> TensorVariable:
+    """E(W − wage)⁺, or NaN if the quadrature cannot vouch for it."""
+    _, value, error = tail(offers, wage)
+    return pt.switch(_adds_up(offers) & (error <= _DOUBT * (value + abs(wage))), value, np.nan)
+
+
+def _adds_up(offers: list[Piece]) -> TensorVariable:
+    """A density that the nodes miss, or whose parameters are illegal, does not add up to one."""
+    return abs(pt.add(*(nodes(piece, FINE).sum() for piece in offers)) - 1) < 1e-9
+
+
 def _tail(piece: Piece, wage: TensorVariable) -> tuple[TensorVariable, ...]:
     if family(piece.dist) == "pareto" and is_unbounded(piece):
         # No rule reaches the end of a tail whose power is near 1.
@@ -73,7 +84,5 @@ def solve_by_quadrature(
         r = pt.switch(doubtful | (moving & (passes >= _PASSES)), np.nan, r + move)
         return Pass([r, passes + 1], ~moving.any() | (passes >= _PASSES), mapped)
 
-    # A density that the nodes miss, or whose parameters are illegal, does not add up to one.
-    mass = pt.add(*(nodes(piece, FINE).sum() for piece in offers))
-    start = pt.switch(abs(mass - 1) < 1e-9, income, np.nan) + pt.zeros_like(weight)
+    start = pt.switch(_adds_up(offers), income, np.nan) + pt.zeros_like(weight)
     return solve(one_pass, start, pt.constant(np.int64(0)), elementwise=True)

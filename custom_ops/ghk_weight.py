@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import normal_lcdf
-from pytensor.gradient import zero_grad
 from pytensor.tensor import TensorLike, TensorVariable
 
 from laborzoo.custom_ops import ghk
 from laborzoo.custom_ops.compiled import kernel
 from laborzoo.custom_ops.ghk_functions import LOG_ROOT_TWO_PI
-from laborzoo.custom_ops.implicit import with_slopes
+from laborzoo.custom_ops.implicit import Pass, solve, with_slopes
 from laborzoo.custom_ops.kernel_op import KernelOp
 from laborzoo.errors import SpecificationError
 
@@ -31,7 +30,7 @@ def _by_kernel(inputs: TensorVariable, *data: TensorVariable) -> list[TensorVari
 
 
 def _by_graph(*arrays: TensorVariable) -> TensorVariable:
-    backend = _Backend(pt, zero_grad, lambda z: normal_lcdf(0.0, 1.0, z), pt.ndtri_exp)
+    backend = _Backend(pt, _log_omega, lambda z: normal_lcdf(0.0, 1.0, z), pt.ndtri_exp)
     jobs = arrays[1].type.shape[1] - 2
     return pt.vectorize(lambda *row: _row(backend, jobs, *row), "(k),(c),()->()")(*arrays)
 
@@ -67,7 +66,7 @@ class _Backend(NamedTuple):
     """What ``_row`` needs of JAX or of PyTensor."""
 
     xp: ModuleType
-    held: Callable[[Any], Any]  # Its argument, without a gradient.
+    log_omega: Callable[[Any], Any]  # From x to the root of eᵗ + t = x.
     log_cdf: Callable[[Any], Any]
     quantile: Callable[[Any], Any]  # The inverse of ``log_cdf``.
 
@@ -77,7 +76,7 @@ def _weight_and_gradient_jax(inputs: Any, order: Any, wage: Any) -> Any:
     import jax.numpy as jnp
     from jax.scipy.special import log_ndtr
 
-    backend = _Backend(jnp, jax.lax.stop_gradient, lambda z: log_ndtr(z, 6), _quantile_jax)
+    backend = _Backend(jnp, _log_omega_jax, lambda z: log_ndtr(z, 6), _quantile_jax)
     both = jax.value_and_grad(lambda *row: _row(backend, order.shape[1] - 2, *row))
     log_weight, gradient = jax.vmap(both)(inputs, order, wage)
     return jnp.column_stack([log_weight, jax.lax.stop_gradient(gradient)])
@@ -91,7 +90,7 @@ def _row(backend: _Backend, jobs: int, inputs: Any, order: Any, wage: Any) -> An
     )
     wage_factor = wage_factor.reshape((jobs, jobs))
     taste_factor = taste_factor.reshape((jobs + 1, jobs + 1))
-    values, job = xp.concatenate([values, np.zeros(1)])[order], xp.minimum(order, jobs - 1)
+    values, job = (values @ np.eye(jobs + 1, jobs + 2))[order], xp.minimum(order, jobs - 1)
     works, seen, sd = order < jobs, ~xp.isnan(wage), wage_factor[0, 0]
 
     log_wage = xp.log(xp.where(seen, wage, 1.0))
@@ -108,7 +107,7 @@ def _row(backend: _Backend, jobs: int, inputs: Any, order: Any, wage: Any) -> An
         cos, sin = xp.cos(angle), xp.sin(angle)
         level, unit = mean - wage_sd * sin * across, taste_sd * sin / (wage_sd * cos)
         left = room - taste_sd * cos * across
-        log_omega = _log_omega(backend, level - xp.log(unit) + left / unit)
+        log_omega = backend.log_omega(level - xp.log(unit) + left / unit)
         by_wage = (log_omega + xp.log(unit) - level) / (wage_sd * cos)
         by_taste = (left - unit * xp.exp(log_omega)) / (taste_sd * sin)
         bound = xp.where(paid, xp.where(log_omega > 0, by_wage, by_taste), room / taste_sd)
@@ -121,13 +120,23 @@ def _row(backend: _Backend, jobs: int, inputs: Any, order: Any, wage: Any) -> An
     return total
 
 
-def _log_omega(backend: _Backend, x: Any) -> Any:
-    """The root of eᵗ + t = x. Newton's last two steps give its first and second derivatives."""
-    xp = backend.xp
-    t = xp.minimum(x, xp.log1p(abs(x)))
-    for step in range(7):
-        t = backend.held(t) if step == 5 else t
-        t -= (xp.exp(t) + t - x) / (xp.exp(t) + 1)
+def _log_omega(x: TensorVariable) -> TensorVariable:
+    def newton(t: TensorVariable) -> Pass:
+        step = (pt.exp(t) + t - x) / (pt.exp(t) + 1)
+        return Pass([t - step], ~(abs(step) > 1e-9), x - pt.exp(t))
+
+    return solve(newton, pt.minimum(x, pt.log1p(abs(x))), elementwise=True)
+
+
+def _log_omega_jax(x: Any) -> Any:
+    """Only Newton's last step is differentiated, which gives the implicit gradient."""
+    import jax.numpy as jnp
+    from jax.lax import stop_gradient
+
+    t = jnp.minimum(x, jnp.log1p(jnp.abs(x)))
+    for _ in range(7):
+        t = stop_gradient(t)
+        t -= (jnp.exp(t) + t - x) / (jnp.exp(t) + 1)
     return t
 
 

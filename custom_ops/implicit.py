@@ -212,8 +212,11 @@ class _WithSlopes(OpFromGraph):
             inner = [x.type() for x in inputs]
             free = inner[: len(slopes)]
             exact = pt.grad(self.exact(*inner).sum(), free, disconnected_inputs="ignore")
-            chosen = [exact[i - 1] for i in used]
-            second = pullback(chosen, free, list(used.values()), disconnected_inputs="ignore")
-            second = graph_replace(second, dict(zip(inner, inputs, strict=True)), strict=False)
+            # One number, since ``pullback`` loses a term where one output leads to another.
+            weights = {i: g.type() for i, g in used.items()}
+            weighted = sum((exact[i - 1] * weight).sum() for i, weight in weights.items())
+            second = pt.grad(weighted, free, disconnected_inputs="ignore")
+            actual = zip([*inner, *weights.values()], [*inputs, *used.values()], strict=True)
+            second = graph_replace(second, dict(actual), strict=False)
             totals = [a + b for a, b in zip(totals, second, strict=True)]
         return totals + [disconnected_type() for _ in inputs[len(slopes) :]]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import zero_grad
+from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorLike, TensorVariable
 
 from laborzoo.custom_ops import support
@@ -66,10 +66,10 @@ def nodes(
     """
     start = pt.maximum(piece.lower, lower)
     stop = pt.maximum(piece.upper, start)
-    scale = zero_grad(piece.scale)
+    scale = _held(piece.scale)
     knots, scales = [_within(piece.centre, start, stop)], [scale]
     if peak is not None:
-        place, width = _within(peak[0], start, stop), zero_grad(pt.minimum(scale, peak[1]))
+        place, width = _within(peak[0], start, stop), pt.minimum(scale, _held(peak[1]))
         first = place < knots[0]
         scales = [pt.switch(first, width, scale), pt.switch(first, scale, width)]
         knots = [pt.switch(first, place, knots[0]), pt.switch(place > knots[0], place, knots[0])]
@@ -85,7 +85,7 @@ def nodes(
     upward = np.resize([-1.0, 1.0], len(panels)).reshape(-1, *[1] * (ndim + 1))
 
     taus = taus.reshape(-1, *[1] * ndim)
-    growth, span = np.exp(np.sinh(taus)), zero_grad(1 + abs(end - origin) / unit)
+    growth, span = np.exp(np.sinh(taus)), _held(1 + abs(end - origin) / unit)
     near, far = 1 / (1 + span / growth), 1 / (1 + growth / span)  # Shares of the panel.
     x = pt.switch(near < 0.5, origin + (end - origin) * near, end - (end - origin) * far)
     weights = upward * (end - origin) * near * far * (np.cosh(taus) * rule.step)
@@ -97,9 +97,14 @@ def nodes(
     trial = log_terms(x)
     trial = pt.switch((trial < np.inf) & (weights > 0), trial + pt.log(weights), -np.inf)
     used = trial > trial.max(axis=(0, 1)) - _NEGLIGIBLE
-    x = pt.switch(used, x, zero_grad(piece.typical))
+    x = pt.switch(used, x, disconnected_grad(piece.typical))
     signs = np.resize([1.0, -1.0], taus.shape)
     return Nodes(x, weights, pt.switch(used, log_terms(x), -np.inf), signs)
+
+
+def _held(scale: TensorVariable) -> TensorVariable:
+    """A scale, which the integral does not depend on. Rounding hides it from JAX's gradient too."""
+    return disconnected_grad(pt.exp(pt.floor(pt.log(scale) * 2.0**30) / 2.0**30))
 
 
 def _within(x: TensorVariable, start: TensorVariable, stop: TensorVariable) -> TensorVariable:
@@ -117,7 +122,7 @@ def log_integral(parts: Sequence[Nodes]) -> TensorVariable:
         pt.maximum, ((x.log_terms + pt.log(x.weights)).max(axis=(0, 1)) for x in parts)
     )
     empty = pt.isneginf(highest)
-    level = zero_grad(pt.switch(empty, 0.0, highest))
+    level = disconnected_grad(pt.floor(pt.switch(empty, 0.0, highest)))
     parts = [each._replace(log_terms=each.log_terms - level) for each in parts]
     total = pt.switch(empty, 1.0, sum(each.sum() for each in parts))
     change = sum(abs(each.sum(each.signs)) for each in parts) / total

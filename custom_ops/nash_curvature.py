@@ -15,7 +15,7 @@ def implicit_gradient(
     """``nash_solver.implicit_gradient`` for one economy."""
     cutoffs = solved[2]
     log_above, wages, chosen = _respond(economy, cutoffs)
-    by_economy, by_cutoffs = pullback([log_above, wages], [economy, cutoffs], [by[0], by[1]])
+    by_economy, by_cutoffs = pt.grad((log_above * by[0] + wages * by[1]).sum(), [economy, cutoffs])
     matrix = newton_matrix(chosen, cutoffs, elementwise=False)
     adjoint = pt.linalg.solve(matrix.T, by[2] + by_cutoffs, b_ndim=1)
     return by_economy + pullback(chosen, economy, adjoint)
@@ -27,10 +27,10 @@ def _respond(economy: TensorVariable, cutoffs: TensorVariable) -> tuple[TensorVa
     mean, sd, alpha, exit_rate, discount, benefit, floor = (economy[k] for k in range(-SCALARS, 0))
     log_above = normal_lccdf(0.0, sd, cutoffs)
     hazard, patience = alpha * pt.exp(log_above[0] + log_above), discount * (1 - exit_rate)
-    options = (pt.diff(leisure) * (patience * hazard / (1 - patience + patience * hazard))[1:])[
-        ::-1
-    ]
-    reservation = leisure + benefit + pt.concatenate([pt.cumsum(options)[::-1], [0.0]])
+    index = pt.arange(cutoffs.size)
+    steps = leisure - leisure[pt.maximum(index - 1, 0)]
+    options = steps * patience * hazard / (1 - patience + patience * hazard)
+    reservation = leisure + benefit + ((index > index[:, None]) * options).sum(axis=1)
     wages = pt.switch(reservation > floor, reservation, floor)
 
     own = shares / (exit_rate + (1 - exit_rate) * hazard)

@@ -31,12 +31,21 @@ KERNELS: dict[str, Callable[..., tuple[int, Any, Any]]] = {
     "gamma": lambda shape, scale: (GAMMA, scale, shape),
     "lognormal": lambda mu, sigma: (LOGNORMAL, pt.exp(mu), sigma),
 }
-_PROBABILITY = "a probability, from 0 to 1", lambda x: (x >= 0) & (x <= 1)
-_RANGES: dict[str, tuple[str, Callable[[Any], Any]]] = {
-    "income": ("finite", lambda x: abs(x) < np.inf),
-    "arrival": _PROBABILITY,
-    "discount": ("at least 0 and below 1", lambda x: (x >= 0) & (x < 1)),
-    "separation": _PROBABILITY,
+
+
+def _is_probability(x: TensorLike) -> TensorLike:
+    return (x >= 0) & (x <= 1)
+
+
+def _is_discount(x: TensorLike) -> TensorLike:
+    return (x >= 0) & (x < 1)
+
+
+_RANGES: dict[str, tuple[str, Callable[[TensorLike], TensorLike]]] = {
+    "income": ("finite", np.isfinite),
+    "arrival": ("a probability, from 0 to 1", _is_probability),
+    "discount": ("at least 0 and below 1", _is_discount),
+    "separation": ("a probability, from 0 to 1", _is_probability),
 }
 _NO_SOLUTION = (
     "There is no reservation wage at these values. It needs a finite income, 0 <= arrival <= 1, "
@@ -93,11 +102,7 @@ def reservation_wage(
     ```
     """
     categories = _read(offers, wages)
-    income, arrival, discount, separation = _arguments(income, arrival, discount, separation)
-    legal = (
-        _RANGES["discount"][1](discount) & _PROBABILITY[1](arrival) & _PROBABILITY[1](separation)
-    )
-    weight = pt.switch(legal, discount * arrival / (1 - discount + discount * separation), np.nan)
+    income, weight = _arguments(income, arrival, discount, separation)
     if categories:
         r = _discrete(*categories, income, weight)
     elif family(offers) in KERNELS:
@@ -109,9 +114,42 @@ def reservation_wage(
         any_offers.require_finite_mean(parts := pieces(offers))
         r = any_offers.solve_by_quadrature(parts, income, weight)
     size = offers.owner.inputs[1] if isinstance(offers.owner.op, RandomVariable) else None
-    return unless_nan(
-        r + pt.zeros(tuple(size)) if isinstance(size, TensorVariable) else r, _NO_SOLUTION
-    )
+    if isinstance(size, TensorVariable):
+        r += pt.zeros(tuple(size))
+    return unless_nan(r, _NO_SOLUTION)
+
+
+def greatest_income(
+    wage: TensorLike,
+    offers: TensorVariable,
+    arrival: TensorLike,
+    discount: TensorLike,
+    separation: TensorLike = 0.0,
+) -> TensorVariable:
+    r"""The highest income at which a searcher accepts this wage. It inverts `reservation_wage`:
+
+    $$y = w - \frac{\beta p}{1 - \beta(1 - \delta)} E(W - w)^{+}.$$
+
+    An income declared `Below` this keeps the reservation wage under every accepted wage.
+
+    Parameters
+    ----------
+    wage
+        $w$. Each takes a quadrature, so among searchers who are alike give only the lowest five.
+    offers, arrival, discount, separation
+        As for `reservation_wage`. The offers $W$ must be continuous.
+
+    Examples
+    --------
+    ```python
+    lz.greatest_income([420.0, 450.0], pm.Weibull.dist(2, 500), 0.3, 0.9).eval()
+    ```
+    """
+    require_continuous("offers", offers)
+    any_offers.require_finite_mean(parts := pieces(offers))
+    _, weight = _arguments(0.0, arrival, discount, separation)
+    wage = pt.as_tensor(wage).astype("float64")
+    return unless_nan(wage - weight * any_offers.surplus(parts, wage), _NO_SOLUTION)
 
 
 def _by_quadrature(
@@ -200,12 +238,16 @@ def _read(offers: TensorVariable, wages: TensorLike | None) -> list[TensorVariab
     return tensors
 
 
-def _arguments(*values: Any) -> list[TensorVariable]:
+def _arguments(*values: TensorLike) -> tuple[TensorVariable, TensorVariable]:
+    """From those of ``_RANGES`` to the income and the weight on search, NaN if that is illegal."""
     tensors = [pt.as_tensor(value) for value in values]
     for (name, (wanted, allows)), x in zip(_RANGES.items(), tensors, strict=True):
         if isinstance(x, Constant) and not np.all(allows(x.data)):
             raise SpecificationError(f"{name} must be {wanted}, not {x.data}.")
-    return [x.astype("float64") for x in tensors]
+    income, arrival, discount, separation = (x.astype("float64") for x in tensors)
+    legal = _is_probability(arrival) & _is_probability(separation) & _is_discount(discount)
+    weight = discount * arrival / (1 - discount + discount * separation)
+    return income, pt.switch(legal, weight, np.nan)
 
 
 def _discrete(probabilities: Any, wages: Any, income: Any, weight: Any) -> TensorVariable:

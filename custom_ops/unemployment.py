@@ -150,5 +150,5 @@ class UnemploymentValues(KernelOp):
             weight[:, None] * pt.softplus(gains),
             weight @ exits,
             -weight @ values,
-            -weight @ (difference @ values) / step**2,
+            -weight @ (difference * values).sum(axis=1) / step**2,
         ]

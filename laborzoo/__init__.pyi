@@ -3,6 +3,7 @@ from . import distributions as distributions
 from . import errors as errors
 from . import models as models
 from . import step_methods as step_methods
+from .custom_ops import greatest_income as greatest_income
 from .data import datasets as datasets
 from .data.reader import read as read
 from .data.ties import spread_ties as spread_ties

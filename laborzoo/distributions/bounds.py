@@ -20,7 +20,7 @@ from laborzoo.errors import DataError, SpecificationError
 from .law import Law, Part, Size, distribution, number
 from .market import Market
 
-_UNIT = 4.0  # In spacings. The posterior's distance from the bound is about one spacing.
+_UNIT = 2.0  # In spacings. The posterior's distance from the bound is about one spacing.
 
 
 class _Bounded(Part):

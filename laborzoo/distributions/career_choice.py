@@ -110,13 +110,13 @@ class _CareerChoice(Law):
         return {"enrolled": 0, "wage_covariance": 2, "taste_covariance": 2}.get(field, 1)
 
     def conditions(self) -> list[TensorVariable]:
-        return [(pt.diagonal(root[0]) > 0).all() for root in self._factors()]
+        return [root[0, -1, -1] > 0 for root in self._factors()]
 
     def _factors(self) -> list[TensorVariable]:
         """By pattern, the Cholesky factors that the recursion takes."""
         covariances = self.wage_covariance, self.taste_covariance
         pairs = zip(ghk_orders.contrasts(self.jobs), covariances, strict=True)
-        return [pt.linalg.cholesky(contrast @ x @ contrast.mT) for contrast, x in pairs]
+        return [_cholesky(contrast @ x @ contrast.mT, contrast.shape[-1]) for contrast, x in pairs]
 
     def typical(self) -> TensorVariable:
         return row(self.jobs + 1, 0.0)
@@ -134,7 +134,8 @@ class _CareerChoice(Law):
         known = (choice >= 0) & (choice <= jobs + 1) & pt.eq(choice, pt.floor(choice))
         possible = known & (pt.eq(earnings, 0) | ((earnings > 0) & (choice < jobs)))
         pattern = 2 * pt.switch(known, choice, 0).astype("int64") + self.enrolled
-        factors = pt.concatenate([x.reshape((2 * jobs + 4, -1)) for x in self._factors()], axis=1)
+        sized = zip(self._factors(), (jobs, jobs + 1), strict=True)
+        factors = pt.concatenate([x.reshape((2 * jobs + 4, n * n)) for x, n in sized], axis=1)
         wage = pt.switch(possible & (earnings > 0), earnings, np.nan)[..., None]
         given = [self.log_wage_mean, self.value, factors[pattern]]
         data = [pt.as_tensor(ghk_orders.orders(jobs))[pattern], wage]
@@ -153,11 +154,20 @@ class _CareerChoice(Law):
         shocks = 2 * self.jobs + 1
         points = qmc.Sobol(shocks, rng=0).random(self.simulations)
         # JAX cannot make a range of a length that is not known, and so the rows are counted.
-        place = pt.cumsum(choice.ravel() >= 0).reshape(choice.shape, ndim=choice.ndim)
+        place = pt.cumsum((choice >= 0).astype("int64")).reshape(choice.shape, ndim=choice.ndim)
         shifts = place[..., None] * np.sqrt(np.arange(shocks) + np.pi)
         shifted = (points.reshape(-1, *[1] * choice.ndim, shocks) + shifts) % 1
         # Folding makes the integrand periodic, which a shifted rule needs to stay accurate.
         return pt.clip(1 - abs(2 * shifted - 1), 1e-12, 1 - 1e-12)
+
+
+def _cholesky(matrices: TensorVariable, size: int) -> TensorVariable:
+    """Column by column, since PyTensor's has no second derivative for a batch under JAX."""
+    found = []
+    for k in range(size):
+        found.append(matrices[..., k] / pt.sqrt(matrices[:, k, k, None]) * (np.arange(size) >= k))
+        matrices -= found[k][:, :, None] * found[k][:, None, :]
+    return pt.stack(found, axis=-1)
 
 
 def _common(*arrays: TensorVariable) -> list[TensorVariable]:

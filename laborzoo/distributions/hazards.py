@@ -14,6 +14,8 @@ from laborzoo.errors import SpecificationError
 
 from .law import Size
 
+_FOR_EVER = np.float64(1e100)  # A time whose products, unlike those of infinity, have gradients.
+
 
 def read_breaks(breaks: TensorLike | None, start: float = 0.0) -> np.ndarray:
     """The edges of the stretches between breaks, measured from the least duration."""
@@ -64,8 +66,8 @@ class Hazards(NamedTuple):
     def by_stretch(self, start: TensorLike, stop: TensorLike, area: bool) -> TensorVariable:
         """Given S(start) = 1: the chance of ending before ``stop``, or the area under S to it."""
         exposure = self.exposure(start, stop)
-        endless = pt.isinf(exposure)
-        spent = self._spent(pt.switch(endless, 0.0, exposure))
+        endless, exposure = pt.isinf(exposure), pt.minimum(exposure, _FOR_EVER)
+        spent = self._spent(exposure)
         ending = pt.switch(endless, 1.0, -pt.expm1(-spent))
         if area:
             moving = self.hazard > 0

@@ -137,8 +137,8 @@ def _check_durations(name: str, durations: np.ndarray, options: dict[str, Any]) 
 class _Spell(Law):
     name = "Spell"
     legal = (
-        "hazard >= 0, hazard <= 1 unless continuous, shares add up to 1, and width is a whole "
-        "number of periods from 1 up, or if continuous at least 0"
+        "hazard >= 0, hazard <= 1 in periods, the last hazard > 0 in progress, shares add up to 1, "
+        "and width is a whole number of periods from 1 up, or in continuous time at least 0"
     )
     hazard: TensorVariable  # By type and stretch.
     shares: TensorVariable
@@ -163,6 +163,8 @@ class _Spell(Law):
     def conditions(self) -> list[TensorVariable]:
         legal = (self.hazard >= 0) & (self.hazard <= (np.inf if self.continuous else 1))
         found = [legal.all(axis=(-2, -1)), are_shares(self.shares)]
+        if self.in_progress:
+            found.append((self.hazard[..., -1] > 0).all(axis=-1))
         if self.width is not None:
             found.append((self.width >= self.period) & self._is_whole(self.width))
         return found

@@ -176,6 +176,15 @@ OPS = {
         [[1.0], [2.0]],
         [0.9, 0.99],
     ),
+    "greatest_income": Case(
+        lambda t, x, wage: lz.greatest_income(wage, pm.Normal.dist(t[0], t[1]), x[0], t[2], 0.1),
+        lambda t, x, wage: (
+            wage - t[2] * x[0] / (1 - 0.9 * t[2]) * parts.surplus([(1, stats.norm(*t[:2]))], wage)
+        ),
+        [2.0, 0.5, 0.9],
+        [[0.2], [0.6]],
+        [1.0, 2.5],
+    ),
     "least_productivity": Case(
         lambda t, x, wage: lz.least_productivity(wage, t[0] * x[0], t[1]),
         lambda t, x, wage: optimize.brentq(

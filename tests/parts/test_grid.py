@@ -9,10 +9,10 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 import pymc.sampling.jax  # It tells JAX what to do with PyMC's parameter checks.
-import pytensor
 import pytensor.tensor as pt
 import pytest
 from pymc.pytensorf import rewrite_pregrad
+from pytensor.graph.replace import graph_replace
 from scipy import stats
 
 from tests.checks import P, Z
@@ -44,14 +44,18 @@ def graph(name):
 
 
 @functools.cache
-def compiled(name, backend, order):
-    """The rows' numbers and their sum's gradient, or that gradient's slope in some direction."""
+def compiled(name, backend):
+    """The rows' numbers, and the gradient of their sum."""
     inputs, by_row = graph(name)
     gradient = pt.grad(rewrite_pregrad(by_row.sum()), inputs[0])
-    if order == 1:
-        return pm.compile(inputs, [by_row, gradient], mode=backend)
-    direction = inputs[0].type()
-    return pm.compile([*inputs, direction], pt.grad(gradient @ direction, inputs[0]), mode=backend)
+    return pm.compile(inputs, [by_row, gradient], mode=backend)
+
+
+def with_data(name):
+    """The parameters and the rows' sum, with the data as constants, as in a model."""
+    (t, *data), by_row = graph(name)
+    constants = map(pt.constant, arguments(CASES[name])[1:])
+    return t, graph_replace(by_row.sum(), dict(zip(data, constants, strict=True)))
 
 
 @functools.cache
@@ -72,7 +76,7 @@ def allowed(name, differencing):
 @each_backend
 @each_part
 def test_value(name, backend):
-    found = compiled(name, backend, 1)(*arguments(CASES[name]))[0]
+    found = compiled(name, backend)(*arguments(CASES[name]))[0]
     np.testing.assert_allclose(found, oracle(name), rtol=0, atol=CASES[name].tolerance)
 
 
@@ -85,7 +89,7 @@ def expected_gradient(name):
 @each_backend
 @each_part
 def test_gradient(name, backend):
-    found = compiled(name, backend, 1)(*arguments(CASES[name]))[1] * np.array(CASES[name].t)
+    found = compiled(name, backend)(*arguments(CASES[name]))[1] * np.array(CASES[name].t)
     limit = allowed(name, 1e-5)
     np.testing.assert_allclose(found, expected_gradient(name), rtol=limit, atol=limit)
 
@@ -94,11 +98,9 @@ def test_gradient(name, backend):
 def test_the_gradient_that_jax_takes_for_its_own_samplers(name):
     import jax
 
-    (t, x, values), by_row = graph(name)
-    _, *data = point = arguments(CASES[name])
-    fixed = pytensor.graph_replace(by_row.sum(), {x: data[0], values: data[1]})
-    function = pymc.sampling.jax.get_jaxified_graph([t], [fixed])
-    found = jax.jit(jax.grad(lambda t: function(t)[0]))(point[0]) * point[0]
+    (t, total), point = with_data(name), np.array(CASES[name].t)
+    function = pymc.sampling.jax.get_jaxified_graph([t], [total])
+    found = jax.jit(jax.grad(lambda t: function(t)[0]))(point) * point
     limit = allowed(name, 1e-5)
     np.testing.assert_allclose(found, expected_gradient(name), rtol=limit, atol=limit)
 
@@ -107,9 +109,11 @@ def test_the_gradient_that_jax_takes_for_its_own_samplers(name):
 @each_part
 def test_hessian(name, backend):
     """Along random directions, in which an error in any element shows."""
-    point, step = arguments(CASES[name]), 2e-4
-    for u, v in np.random.default_rng(0).normal(size=(2, 2, len(point[0]))):
-        found = (u * point[0]) @ compiled(name, backend, 2)(*point, v * point[0])
+    (t, total), point, step = with_data(name), np.array(CASES[name].t), 2e-4
+    direction, gradient = t.type(), pt.grad(rewrite_pregrad(total), t)
+    times_hessian = pm.compile([t, direction], pt.grad(gradient @ direction, t), mode=backend)
+    for u, v in np.random.default_rng(0).normal(size=(2, 2, point.size)):
+        found = (u * point) @ times_hessian(point, v * point)
         corners = [a * b * oracle(name, *step * (a * u + b * v)) for a in (1, -1) for b in (1, -1)]
         limit = allowed(name, 2e-4)
         assert found == pytest.approx(np.sum(corners) / (4 * step**2), rel=limit, abs=limit)
@@ -122,7 +126,7 @@ def test_lengths_that_disagree_are_refused(name, backend):
     longer = [np.concatenate([each, each]) for each in (x, values)]
     for pair in [(x, longer[1]), (x[:1], values), (longer[0], values)]:
         with pytest.raises((ValueError, AssertionError, TypeError), match=r"(?i)shape|broadcast"):
-            np.asarray(compiled(name, backend, 1)(t, *pair)[0])
+            np.asarray(compiled(name, backend)(t, *pair)[0])
 
 
 def misfit(name, backend, draws):
@@ -133,7 +137,7 @@ def misfit(name, backend, draws):
     """
     case, scores = CASES[name], []
     t, x = np.array(case.t), np.tile(np.array(case.whole, dtype=float), (DRAWS, 1))
-    density = compiled(name, backend, 1)
+    density = compiled(name, backend)
     assert np.isfinite(density(t, x, draws)[0]).all()
     for step in 1e-5 * t * np.eye(t.size)[list(case.regular)]:
         scores.append(density(t + step, x, draws)[0] - density(t - step, x, draws)[0])
@@ -168,6 +172,7 @@ def cdf(name):
 
 @each_backend
 @pytest.mark.parametrize("name", DISTRIBUTIONS)
+@pytest.mark.filterwarnings("ignore:The RandomType SharedVariables")  # As for any draw under JAX.
 def test_draws_follow_the_density_and_draws_with_a_planted_bug_do_not(name, backend):
     case = CASES[name]
     t, x = symbols(case)[0], pt.constant(np.tile(np.array(case.whole, dtype=float), (DRAWS, 1)))

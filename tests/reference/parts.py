@@ -156,5 +156,19 @@ class Truncated:
         return self.isf(1 - np.array(share))
 
 
+def earnings_log_density(wage, r, mean, sd, kappa):
+    """For arrays of wages and lognormal productivity: Gauss–Legendre in the root of ln p."""
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    u, wage = (nodes + 1) / 2, wage[:, None]
+    least = np.log(r + (wage - r) / (1 - (1 + kappa) ** -2))
+    span = np.maximum(least, mean) + 7 * sd - least
+    p = np.exp(log_p := least + span * u**3)
+    better = 1 - (1 + kappa) / kappa * (1 - np.sqrt((p - wage) / (p - r)))
+    offers = (1 + kappa) / (2 * kappa) / np.sqrt((p - r) * (p - wage))
+    joint = offers * (1 + kappa) / (1 + kappa * better) ** 2 * np.exp(-(((log_p - mean) / sd) ** 2) / 2)
+    active = special.ndtr((mean - np.log(r)) / sd) * sd * np.sqrt(2 * np.pi)
+    return np.log((joint * span) @ (1.5 * weights * u**2) / active)
+
+
 def lognormal(mu, sigma):
     return stats.lognorm(sigma, scale=np.exp(mu))
