@@ -46,9 +46,9 @@ def value_and_gradient(searchers):
 
 def gradient_seconds(n):
     model = MODEL.build(MODEL.simulate(TRUTH, n, 1, censor_at=15))
-    function = model.logp_dlogp_function(ravel_inputs=True)
-    function.set_extra_values({})
-    return seconds(partial(function._pytensor_function, np.zeros(3)))
+    outputs = [model.logp(), model.dlogp()]
+    function = pm.compile(model.value_vars, outputs, trust_input=True)
+    return seconds(partial(function, *(np.zeros(()) for _ in model.value_vars)))
 
 
 def ratios():

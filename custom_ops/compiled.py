@@ -1,14 +1,19 @@
-"""The decorators for compiled code, and the disk cache behind them."""
+"""The decorators for compiled code, and the disk cache behind them.
+
+No other module touches Numba's internals. ``pyproject.toml`` bounds its version.
+"""
 
 import hashlib
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import caching
+
+from laborzoo.caches import warn_uncached
 
 _ROOT = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^ *from (laborzoo[\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -16,7 +21,14 @@ _IMPORT = re.compile(r"^ *from (laborzoo[\w.]+) import (\([^)]*\)|.*)", re.MULTI
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile with Numba: cached on disk, free of the GIL, with IEEE division."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    compile_with = partial(numba.njit, function, nogil=True, error_model="numpy")
+    try:
+        return compile_with(cache=True)
+    except RuntimeError as error:
+        if "no locator available" not in str(error):
+            raise
+    warn_uncached()
+    return compile_with(cache=False)
 
 
 def template[F: Callable[..., Any]](function: F) -> F:

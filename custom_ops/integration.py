@@ -7,7 +7,6 @@ double-exponential rule of Takahasi and Mori (1974), which copes with a singular
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -57,32 +56,20 @@ def nodes(
     lower: TensorLike = -np.inf,
     log_factor: LogFactor | None = None,
     peak: tuple[TensorVariable, TensorVariable] | None = None,
+    wall: TensorVariable | None = None,
     ndim: int = 0,
 ) -> Nodes:
     """For the integral of the piece's density times a factor, from ``lower`` up.
 
-    ``peak`` gives the place and the width of a peak in the factor. ``ndim`` counts the axes of
-    whatever the factor holds.
+    ``peak`` gives the place and the width of a peak in the factor. Or ``wall`` is a point under
+    ``lower`` at which the factor is singular. ``ndim`` counts the axes of what the factor holds.
     """
     start = pt.maximum(piece.lower, lower)
-    stop = pt.maximum(piece.upper, start)
-    scale = _held(piece.scale)
-    knots, scales = [_within(piece.centre, start, stop)], [scale]
-    if peak is not None:
-        place, width = _within(peak[0], start, stop), pt.minimum(scale, _held(peak[1]))
-        first = place < knots[0]
-        scales = [pt.switch(first, width, scale), pt.switch(first, scale, width)]
-        knots = [pt.switch(first, place, knots[0]), pt.switch(place > knots[0], place, knots[0])]
-
+    panels = _panels(piece, start, pt.maximum(piece.upper, start), rule, peak, wall)
     taus = np.arange(rule.first, rule.last, rule.step)
-    reach = scale * np.exp(np.sinh(rule.last) + 5)
-    edges = [pt.maximum(start, knots[0] - reach), *((a + b) / 2 for a, b in pairwise(knots))]
-    edges.append(pt.minimum(stop, knots[-1] + reach))
-    # Two panels leave each knot, one downward and one upward.
-    panels = [(knots[i], edges[i + up], scales[i]) for i in range(len(knots)) for up in (0, 1)]
     ndim = max(ndim, *(each.ndim for panel in panels for each in panel))
     origin, end, unit = (_stacked(each, ndim) for each in zip(*panels, strict=True))
-    upward = np.resize([-1.0, 1.0], len(panels)).reshape(-1, *[1] * (ndim + 1))
+    upward = np.resize([1.0, -1.0], len(panels))[::-1].reshape(-1, *[1] * (ndim + 1))
 
     taus = taus.reshape(-1, *[1] * ndim)
     growth, span = np.exp(np.sinh(taus)), _held(1 + abs(end - origin) / unit)
@@ -100,6 +87,38 @@ def nodes(
     x = pt.switch(used, x, disconnected_grad(piece.typical))
     signs = np.resize([1.0, -1.0], taus.shape)
     return Nodes(x, weights, pt.switch(used, log_terms(x), -np.inf), signs)
+
+
+def _panels(
+    piece: Piece,
+    start: TensorVariable,
+    stop: TensorVariable,
+    rule: Rule,
+    peak: tuple[TensorVariable, TensorVariable] | None,
+    wall: TensorVariable | None,
+) -> list[tuple[TensorVariable, TensorVariable, TensorVariable]]:
+    """Each one's origin, its other end and its scale. They run down and up by turns, ending up."""
+    scale, centre = _held(piece.scale), _within(piece.centre, start, stop)
+    reach = scale * np.exp(np.sinh(rule.last) + 5)
+    if wall is not None:
+        # Near a wall the integrand changes over many orders of magnitude.
+        centre = pt.switch(piece.centre <= start, pt.minimum(start + scale / 4, stop), centre)
+        middle, near = (start + centre) / 2, _held(pt.sqrt((start - wall) * scale))
+        top = pt.minimum(stop, centre + reach)
+        return [(start, middle, near), (centre, middle, scale), (centre, top, scale)]
+    if peak is None:
+        ends = pt.maximum(start, centre - reach), pt.minimum(stop, centre + reach)
+        return [(centre, end, scale) for end in ends]
+    place, width = _within(peak[0], start, stop), pt.minimum(scale, _held(peak[1]))
+    scale, first = pt.minimum(scale, _held(width + abs(place - centre))), place < centre
+    low, high = pt.switch(first, place, centre), pt.switch(place > centre, place, centre)
+    below, above = pt.switch(first, width, scale), pt.switch(first, scale, width)
+    return [
+        (low, pt.maximum(start, low - reach), below),
+        (low, (low + high) / 2, below),
+        (high, (low + high) / 2, above),
+        (high, pt.minimum(stop, high + reach), above),
+    ]
 
 
 def _held(scale: TensorVariable) -> TensorVariable:

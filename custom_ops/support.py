@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.custom import CustomSymbolicDistRV
 from pymc.distributions.distribution import SymbolicRandomVariable, support_point
 from pymc.distributions.transforms import log, logodds
 from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.transforms import IntervalTransform
 from pytensor.compile.mode import Mode
+from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorLike, TensorVariable
@@ -104,7 +106,9 @@ def pieces(dist: TensorVariable) -> list[Piece]:
     typical = _first(lambda: support_point(dist), lambda: pm.icdf(dist, 0.5, warn_rvs=False))
     if typical is None:
         raise SpecificationError(f"Give {dispatch.printed_name(op)} a support_point or an icdf.")
-    centre = parameters(dist)[_KINKS[family(dist)]] if family(dist) in _KINKS else typical
+    # A user's own distribution may have a kink there too, which the panels must follow.
+    centre = typical if isinstance(op, CustomSymbolicDistRV) else disconnected_grad(typical)
+    centre = parameters(dist)[_KINKS[family(dist)]] if family(dist) in _KINKS else centre
     density = partial(pm.logp, dist, warn_rvs=False)
     return [Piece(dist, density, lower, upper, centre, typical, pt.exp(-density(typical)))]
 

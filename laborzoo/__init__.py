@@ -9,6 +9,10 @@ from typing import Any
 
 import lazy_loader
 
+from laborzoo import caches
+
+caches.lend_pytensor_a_folder()
+
 __version__ = "0.1.0"
 _listed, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 

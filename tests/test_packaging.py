@@ -1,5 +1,6 @@
 """What must hold of the repository as a whole. ``make install-check`` tests installation itself."""
 
+import ast
 import re
 import subprocess
 import tomllib
@@ -42,3 +43,27 @@ def test_every_requirement_is_pinned_and_no_pin_is_an_address():
 def test_the_version_is_the_same_everywhere():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
     assert citation["version"] == PROJECT["version"] == lz.__version__
+
+
+@pytest.mark.parametrize(
+    ("library", "keeper", "names"),
+    [
+        ("pymc", "laborzoo/dispatch.py", r"_print_name"),
+        ("numba", "custom_ops/compiled.py", r"_locator_classes|numba\.core"),
+        ("nutpie", "models/reuse.py", r"shared_var_keys"),
+    ],
+)
+def test_one_file_uses_a_librarys_private_names_and_its_version_is_bounded(library, keeper, names):
+    def reaches_in(text):
+        imports = (x for x in ast.walk(ast.parse(text)) if isinstance(x, ast.ImportFrom))
+        return re.search(names, text) or any(
+            re.search(rf"^{library}\b.*\._", f"{x.module}.{alias.name}")
+            for x in imports
+            for alias in x.names
+        )
+
+    folders = "laborzoo", "custom_ops", "models", "step_methods", "benchmarks"
+    sources = (path for folder in folders for path in (ROOT / folder).rglob("*.py"))
+    assert [path for path in sources if reaches_in(path.read_text("utf-8"))] == [ROOT / keeper]
+    [wanted] = (x for x in map(Requirement, PROJECT["dependencies"]) if x.name == library)
+    assert "<" in {each.operator for each in wanted.specifier}

@@ -1,5 +1,6 @@
 """The wages of a Burdett–Mortensen market, or of many that differ in productivity."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from laborzoo.custom_ops import integration
 from laborzoo.custom_ops.implicit import Pass, solve
-from laborzoo.custom_ops.integration import COARSE, LogFactor, log_integral, nodes
+from laborzoo.custom_ops.integration import COARSE, log_integral, nodes
 from laborzoo.custom_ops.support import family, parameters
 
 from . import posting
@@ -196,11 +197,14 @@ class OneMarket(PostedWage):
         return low, high, (wage - r) / (p - r), pt.sqrt((p - wage) / (p - r))
 
 
+type _OfMarket = Callable[[OneMarket], TensorVariable]
+
+
 @dataclass(frozen=True, eq=False)
 class ManyMarkets(PostedWage):
     """The law of ``MixedEquilibriumWage``."""
 
-    name, legal, nested = "MixedEquilibriumWage", "kappa > 0", ("productivity",)
+    name, legal, nested = "MixedEquilibriumWage", "kappa > 0, and legal firms", ("productivity",)
 
     def conditions(self) -> list[TensorVariable]:
         return [self.kappa > 0]
@@ -217,25 +221,24 @@ class ManyMarkets(PostedWage):
         return self._given(p).typical()
 
     def log_density(self, wage: TensorVariable, seen: Seen) -> TensorVariable:
-        wage, inside = self._inside(wage)
-        least = self.market.least_productivity(wage)
-        if seen.top_coded:
-            least = pt.switch(inside, least, self.reservation_wage)
-            wage = pt.switch(inside, wage, self.reservation_wage)
-        mean = self._mean(lambda p: self._given(p).log_density(wage, seen), least, seen.ndim)
-        return mean if seen.top_coded else pt.switch(inside, mean, -np.inf)
+        safe, inside = self._inside(wage)
+        mean = self._paying(safe, lambda market: market.log_density(safe, seen), seen.ndim)
+        if not seen.top_coded:
+            return pt.switch(inside, mean, -np.inf)
+        # A top code under r says nothing, and a job's duration does not depend on productivity.
+        r = self.reservation_wage
+        anywhere = self._given(self.typical()).log_density(r, seen)
+        return pt.switch(inside, mean, pt.switch(wage > r, -np.inf, anywhere))
 
     def logccdf(self, value: TensorVariable) -> TensorVariable:
         wage, inside = self._inside(value)
-        mean = self._mean(
-            lambda p: self._given(p).logccdf(wage), self.market.least_productivity(wage)
-        )
+        mean = self._paying(wage, lambda market: market.logccdf(wage), 0)
         return pt.switch(inside, mean, pt.switch(value > self.reservation_wage, -np.inf, 0.0))
 
     def logcdf(self, value: TensorVariable) -> TensorVariable:
         wage, inside = self._inside(value)
         r, least = self.reservation_wage, self.market.least_productivity(wage)
-        mean = self._mean(lambda p: self._given(p).logcdf(wage), r, kink=(least, least - r))
+        mean = self._mean(lambda market: market.logcdf(wage), r, peak=(least, least - r))
         return pt.switch(inside, mean, pt.switch(value > r, 0.0, -np.inf))
 
     def draw_productivity(self, uniform: TensorVariable) -> TensorVariable:
@@ -269,16 +272,14 @@ class ManyMarkets(PostedWage):
         inside = ~((value <= self.reservation_wage) | pt.isinf(value))
         return pt.switch(inside, value, self.typical()), inside
 
-    def _mean(
-        self,
-        log_factor: LogFactor,
-        least: TensorVariable,
-        ndim: int = 0,
-        kink: tuple[TensorVariable, TensorVariable] | None = None,
-    ) -> TensorVariable:
+    def _paying(self, wage: TensorVariable, log_factor: _OfMarket, ndim: int) -> TensorVariable:
+        """``_mean``, for a factor that is zero in markets which do not pay this wage."""
+        return self._mean(log_factor, self.market.least_productivity(wage), wall=wage, ndim=ndim)
+
+    def _mean(self, log_factor: _OfMarket, least: TensorVariable, **shape: Any) -> TensorVariable:
         """The log of a factor's mean over the markets that operate. It is zero below ``least``."""
         pieces = self._pieces
-        parts = [nodes(piece, COARSE, least, log_factor, kink, ndim) for piece in pieces]
+        parts = [nodes(x, COARSE, least, lambda p: log_factor(self._given(p)), **shape) for x in pieces]
         active = integration.log_mass(pieces, self.reservation_wage, COARSE)
         return pt.switch(pt.isneginf(active), -np.inf, log_integral(parts) - active)
 

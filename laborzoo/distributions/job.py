@@ -90,8 +90,7 @@ class _Job(Law):
     top_coded: TensorVariable | None
 
     def conditions(self) -> list[TensorVariable]:
-        true, report = _posted(self.wage)
-        return [self.layoff_rate > 0, *true.conditions(), *(report.conditions() if report else ())]
+        return [self.layoff_rate > 0, *_posted(self.wage)[0].conditions()]
 
     def typical(self) -> TensorVariable:
         true, report = _posted(self.wage)

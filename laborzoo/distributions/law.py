@@ -27,7 +27,7 @@ from pytensor.tensor.random.type import RandomType
 from pytensor.tensor.random.utils import normalize_size_param
 
 from laborzoo import dispatch
-from laborzoo.custom_ops.support import require_continuous
+from laborzoo.custom_ops.support import pieces, require_continuous
 from laborzoo.errors import SpecificationError, unknown
 
 type Size = tuple[TensorLike, ...]
@@ -40,7 +40,7 @@ class Law:
     name: ClassVar[str]
     ndim_supp: ClassVar[int] = 0
     nested: ClassVar[tuple[str, ...]] = ()  # The fields that are distributions.
-    legal: ClassVar[str] = ""  # ``conditions``, in words.
+    legal: ClassVar[str] = "the parameters are legal"  # ``conditions``, in words.
 
     def core_ndim(self, field: str) -> int:
         """How many of a parameter's last axes describe one observation."""
@@ -49,6 +49,14 @@ class Law:
     def conditions(self) -> list[TensorVariable]:
         """What the parameters must satisfy."""
         return []
+
+    def all_conditions(self) -> list[TensorVariable]:
+        """With those of the nested distributions, where an illegal one has no typical density."""
+        found = self.conditions()
+        for dist in (getattr(self, name) for name in self.nested):
+            ours = law_of(dist)
+            found += ours.all_conditions() if ours else [x.scale < np.inf for x in pieces(dist)]
+        return found
 
     def draw(self, size: Size) -> TensorVariable:
         raise NotImplementedError
@@ -192,7 +200,7 @@ def _checked(
 ) -> TensorVariable:
     law = op.law.at(inputs)
     value = pt.as_tensor(value[0] if method == "logp" else value).astype("float64")
-    result, conditions = _sized(op, inputs, getattr(law, method)(value), 0), law.conditions()
+    result, conditions = _sized(op, inputs, getattr(law, method)(value), 0), law.all_conditions()
     if method == "icdf":
         return check_icdf_parameters(check_icdf_value(result, value), *conditions, msg=law.legal)
     return check_parameters(result, *conditions, msg=law.legal) if conditions else result

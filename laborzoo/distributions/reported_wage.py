@@ -85,7 +85,7 @@ class ReportedWage(Part):
 class Report(Law):
     """The law of ``ReportedWage``."""
 
-    name, legal, nested = "ReportedWage", "error_sd > 0", ("true",)
+    name, legal, nested = "ReportedWage", "error_sd > 0, and true is legal", ("true",)
     true: TensorVariable
     error_sd: TensorVariable
     bias: TensorVariable
@@ -119,7 +119,7 @@ class Report(Law):
         has_kernel = support.family(piece.dist) in KERNELS and support.is_unbounded(piece)
         if self.in_logs and has_kernel and not others:
             return self._by_kernel(value, piece)
-        return self._density(value, integration.pieces(self.true))
+        return self.density(value, integration.pieces(self.true))
 
     def logcdf(self, value: TensorVariable) -> TensorVariable:
         return self._tail(value, integration.pieces(self.true), upper=False)
@@ -133,14 +133,13 @@ class Report(Law):
         assert isinstance(posted, PostedWage)
         if isinstance(posted, OneMarket | LognormalMarkets) and not self.in_logs:
             market = posted.market._replace(error_mean=-self.bias, error_sd=self.error_sd)
-            density = posting.log_density(wage, market, seen)
-            return pt.switch(pt.all([x.all() for x in posted.conditions()]), density, -np.inf)
+            return posting.log_density(wage, market, seen)
         exact = partial(posted.log_density, seen=seen._replace(top_coded=False))
         pieces = [piece._replace(density=exact) for piece in support.pieces(self.true)]
         wage = pt.atleast_Nd(wage, n=seen.ndim)
-        return self._tail(wage, pieces, True) if seen.top_coded else self._density(wage, pieces)
+        return self._tail(wage, pieces, True) if seen.top_coded else self.density(wage, pieces)
 
-    def _density(self, value: TensorVariable, pieces: list[Piece]) -> TensorVariable:
+    def density(self, value: TensorVariable, pieces: list[Piece]) -> TensorVariable:
         report, inside = self._inside(value)
         constant = pt.log(self.error_sd * (report if self.in_logs else 1.0)) + LOG_ROOT_TWO_PI
         mean = self._mean(report, pieces, lambda z: -(z**2) / 2)
@@ -179,7 +178,7 @@ class Report(Law):
         inputs = pt.log(report / scale) - self.bias, piece.lower / scale, shape, self.error_sd
         exact = partial(_log_report_by_quadrature, kind)
         density = with_slopes(partial(_log_report, kind), exact, *pt.broadcast_arrays(*inputs))
-        return pt.switch(inside & (scale > 0) & (shape > 0), density - pt.log(report), -np.inf)
+        return pt.switch(inside, density - pt.log(report), -np.inf)
 
 
 def _log_report(kind: int, *inputs: TensorVariable) -> list[TensorVariable]:
@@ -194,4 +193,4 @@ def _log_report_by_quadrature(kind: int, *inputs: TensorVariable) -> TensorVaria
     offers = unit_offers(kind, shape)
     accepted = integration.normalised(support.cut(support.pieces(offers)[0], floor, np.inf))
     law = Report(offers, sd, pt.zeros(()), "multiplicative")
-    return law._density(pt.exp(log_report), [accepted]) + log_report
+    return law.density(pt.exp(log_report), [accepted]) + log_report

@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+import textwrap
+
 import numba
 
 from laborzoo.custom_ops import compiled
@@ -31,3 +36,30 @@ def test_a_users_op_is_not_served_from_the_cache():
         kernel = staticmethod(numba.njit(lambda x: 2 * x))
 
     assert compiled.cache_key(Twice(), ()) is None
+
+
+def test_without_a_writable_folder_it_works_and_says_so_once(tmp_path):
+    """Nobody can make a folder inside a file. The package's own folder is barred by hand."""
+    (blocked := tmp_path / "file").touch()
+    script = """
+        from numba.core import caching
+
+        def refuse(self):
+            raise PermissionError
+
+        caching.InTreeCacheLocator.ensure_cache_path = refuse
+        import laborzoo as lz
+        import pymc as pm
+
+        r = lz.custom_ops.reservation_wage(pm.Exponential.dist(1), -0.66, 0.3, 0.9)
+        print(f"{r.eval():.6f}")
+    """
+    folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked / "home"))
+    result = subprocess.run(
+        [sys.executable, "-W", "always", "-c", textwrap.dedent(script)],
+        env=os.environ | folders | {"PYTENSOR_FLAGS": ""},
+        capture_output=True,
+        text=True,
+    )
+    assert result.stdout.strip() == "0.691808", result.stderr
+    assert result.stderr.count("no writable folder") == 1

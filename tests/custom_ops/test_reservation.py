@@ -5,14 +5,13 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from pytensor.gradient import NullTypeGradError
 from scipy import stats
 
 import laborzoo as lz
 from laborzoo.custom_ops import iterate_reservation_wage, reservation_wage
 from laborzoo.custom_ops.offer_ops import NoisyWage, OfferQuantile, OfferTail
 from laborzoo.custom_ops.offers import FAMILIES
-from tests.reference import mccall
+from tests.reference import mccall, parts
 
 BACKENDS = ["NUMBA", "JAX", "FAST_COMPILE"]
 GRID = np.linspace(10, 60, 51)
@@ -190,18 +189,109 @@ def test_no_rewrite_trips_over_the_several_outputs(caplog):
     assert "Rewrite failure" not in caplog.text
 
 
-def test_a_second_derivative_is_refused_and_not_silently_wrong():
-    income = pt.scalar()
-    r = reservation_wage(pm.Gamma.dist(3, 1), income, 0.4, 0.9)
-    with pytest.raises(NullTypeGradError):
-        pt.grad(pt.grad(r, income), income)
+ANY_OFFERS = {
+    "Weibull": (pm.Weibull.dist(2, 500), stats.weibull_min(2, scale=500)),
+    "Weibull, spread": (pm.Weibull.dist(0.3, 500), stats.weibull_min(0.3, scale=500)),
+    "Weibull, narrow": (pm.Weibull.dist(30, 500), stats.weibull_min(30, scale=500)),
+    "Pareto": (pm.Pareto.dist(1.5, 200), stats.pareto(1.5, scale=200)),
+    "normal": (pm.Normal.dist(500, 100), stats.norm(500, 100)),
+    "normal, narrow": (pm.Normal.dist(500, 0.01), stats.norm(500, 0.01)),
+    "uniform": (pm.Uniform.dist(100, 900), stats.uniform(100, 800)),
+    "Student's t": (pm.StudentT.dist(1.5, mu=500, sigma=100), stats.t(1.5, 500, 100)),
+    "Laplace": (pm.Laplace.dist(500, 100), stats.laplace(500, 100)),
+    "triangular": (pm.Triangular.dist(100, 1000, 300), stats.triang(2 / 9, 100, 900)),
+    "beta": (pm.Beta.dist(2, 0.7), stats.beta(2, 0.7)),
+    "truncated normal": (
+        pm.TruncatedNormal.dist(500, 100, lower=0),
+        stats.truncnorm(-5, np.inf, 500, 100),
+    ),
+    "truncated Pareto": (
+        pm.Truncated.dist(pm.Pareto.dist(0.8, 100), upper=5000),
+        stats.truncpareto(0.8, 50, scale=100),
+    ),
+    "mixture": (
+        pm.Mixture.dist([0.5, 0.5], [pm.LogNormal.dist(6, 2.5), pm.Gamma.dist(0.2, 0.001)]),
+        stats.lognorm(2.5, scale=np.exp(6)),
+        stats.gamma(0.2, scale=1000),
+    ),
+    "normal mixture": (
+        pm.NormalMixture.dist([0.5, 0.5], [300, 900], [10, 50]),
+        stats.norm(300, 10),
+        stats.norm(900, 50),
+    ),
+    "shifted": (
+        pm.CustomDist.dist(100.0, dist=lambda x, size: x + pm.LogNormal.dist(5, 1, size=size)),
+        stats.lognorm(1, 100, np.exp(5)),
+    ),
+}
+
+
+def interpreted(r):
+    with np.errstate(all="ignore"):
+        return r.eval(mode=pytensor.compile.Mode("py", "fast_compile"))
+
+
+@pytest.mark.parametrize("name", ANY_OFFERS)
+def test_any_offers_are_solved_to_eight_digits(name):
+    """The root of the oracle's rising function lies within 1e-8 of ours."""
+    offers, *components = ANY_OFFERS[name]
+    components = [(1 / len(components), each) for each in components]
+    income, discount = np.array([[-1e5, 0, 450, 3000], [0.9, 0.9999, 0.99, 0.99]])
+    found = interpreted(reservation_wage(offers, income, 0.5, discount, 1e-4))
+    for r, y, beta in zip(found, income, discount, strict=True):
+        below, above = (
+            x - y - 0.5 * beta / (1 - beta * (1 - 1e-4)) * parts.surplus(components, x)
+            for x in (r - 1e-8 * abs(r), r + 1e-8 * abs(r))
+        )
+        assert below < 0 < above
+
+
+def test_a_pareto_tail_with_a_power_near_one_is_exact():
+    r = interpreted(reservation_wage(pm.Pareto.dist(1.001, 1), 0, 1, 0.5))
+    assert r == pytest.approx(1000 ** (1 / 1.001), rel=1e-10)
+
+
+def test_job_loss_matches_iteration_on_both_values():
+    employed, unemployed = GRID, 0.0
+    for _ in range(1000):
+        best = 0.4 * LECTURE @ np.maximum(employed, unemployed) + 0.6 * unemployed
+        employed, unemployed = GRID + 0.95 * (0.9 * employed + 0.1 * unemployed), 25 + 0.95 * best
+    r = reservation_wage(pm.Categorical.dist(LECTURE), 25, 0.4, 0.95, 0.1, wages=GRID)
+    assert at(r) == pytest.approx(0.05 * unemployed, rel=1e-12)
+
+
+def test_the_contraction_takes_any_offers():
+    iteration = iterate_reservation_wage(pm.Uniform.dist(0, 1), 0, 1, 0.8)
+    assert iteration.reservation_wage == pytest.approx(0.5, abs=1e-9)
+
+
+@pytest.mark.parametrize("offers", [pm.Pareto.dist, lambda x, _: pm.StudentT.dist(x)])
+def test_a_mean_that_turns_out_infinite_is_an_error(offers):
+    power = pt.scalar()
+    r = reservation_wage(offers(power, 1), 0, 0.5, 0.9)
+    solve = pytensor.function([power], r, mode=pytensor.compile.Mode("py", "fast_compile"))
+    with np.errstate(all="ignore"):
+        assert np.isfinite(solve(1.2))
+        for illegal in (1.0, 0.7, -1.0):
+            with pytest.raises(lz.ConvergenceError, match="finite mean"):
+                solve(illegal)
+
+
+def test_a_density_too_rough_for_the_rule_is_an_error():
+    rough = pm.Interpolated.dist(np.arange(5.0), np.array([0, 3.0, 1, 4, 0]))
+    with pytest.raises(lz.ConvergenceError, match="too rough"):
+        interpreted(reservation_wage(rough, 0, 0.5, 0.9))
 
 
 @pytest.mark.parametrize(
     ("offers", "changes", "message"),
     [
-        (pm.Weibull.dist(1, 1), {}, r"Exponential.*Gamma.*LogNormal.*Categorical"),
-        (stats.expon(), {}, r"Exponential.*Gamma.*LogNormal.*Categorical"),
+        (stats.expon(), {}, "must be a PyMC distribution"),
+        (pm.Poisson.dist(3), {}, "must be continuous"),
+        (pm.Censored.dist(pm.Normal.dist(), 0, None), {}, "must be continuous"),
+        (pm.Pareto.dist(1, 2), {}, "Pareto offers have no finite mean"),
+        (pm.Cauchy.dist(pt.scalar(), 2), {}, "Cauchy offers have no finite mean"),
+        (pm.Exponential.dist(1), {"separation": -0.1}, "separation must be a probability"),
         (pm.Categorical.dist([0.5, 0.5]), {}, "wages="),
         (pm.Categorical.dist([0.5, 0.5]), {"wages": [1, 2, 3]}, "2 probabilities and 3 wages"),
         (pm.Exponential.dist(1), {"wages": [1, 2]}, "wages="),

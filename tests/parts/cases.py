@@ -249,7 +249,7 @@ def in_continuous_time(t, x, value, in_progress=False):
 
 
 def searcher(t, x, value):
-    gamma, shares = np.array([t[0], 0.0, 1 - t[0]]), np.array([0.5, 0.5 - t[1], t[1]])
+    gamma, shares = np.array([t[0], 0.0, 1 - t[0]]), np.array([t[1], 0.2, 0.8 - t[1]])
     p, group = t[2] * x[0], (int(value[0]), int(value[0] + x[3] - 1))
     if x[1] and x[2] and value[1]:
         sds = t[4] * WAGES**0.2
@@ -413,7 +413,7 @@ DISTRIBUTIONS = {
             WAGES,
             pt.stack([t[0], 0.0, 1 - t[0]]),
             t[2] * x[0],
-            pt.stack([0.5, 0.5 - t[1], t[1]]),
+            pt.stack([t[1], 0.2, 0.8 - t[1]]),
             t[4] * WAGES**0.2,
             t[3],
             completed=x[1],

@@ -133,7 +133,9 @@ def test_mccall_with_weibull_offers_and_censored_spells():
 
     def distance_at(exits):
         share, weight = np.exp(-((r / scale) ** shape)), 0.9 * arrival / (1 - 0.9 * 0.98)
-        surplus = scale * special.gamma(1 + 1 / shape) * special.gammaincc(1 / shape, -np.log(share))
+        surplus = (
+            scale * special.gamma(1 + 1 / shape) * special.gammaincc(1 / shape, -np.log(share))
+        )
         income, hazard = r - weight * surplus, arrival * share
         total = exits * np.log(hazard) + (weeks.sum() - exits) * np.log1p(-hazard)
         total += stats.weibull_min.logpdf(wage, shape, scale=scale).sum(axis=-1, keepdims=True)
@@ -151,7 +153,10 @@ def test_search_with_job_loss_and_risk_aversion():
     rng, offers = np.random.default_rng(1), parts.lognormal(0.5, 0.4)
     wages = offers.ppf((np.arange(20) + 0.5) / 20)
     truth = parts.risk_averse_search(0.6, 2.0, wages, 0.4, 0.03, 0.99)
-    weeks, asked = rng.geometric(0.4 * offers.sf(truth), 200), rng.lognormal(np.log(truth), 0.2, 200)
+    weeks, asked = (
+        rng.geometric(0.4 * offers.sf(truth), 200),
+        rng.lognormal(np.log(truth), 0.2, 200),
+    )
 
     def bellman(values, aversion, arrival):
         utility = (np.append(wages, 0.6) ** (1 - aversion) - 1) / (1 - aversion)
@@ -163,16 +168,18 @@ def test_search_with_job_loss_and_risk_aversion():
         aversion, arrival = pm.Gamma("aversion", 4, 2), pm.Beta("arrival", 2, 2)
         unemployed = lz.custom_ops.fixed_point(bellman, np.zeros(21), aversion, arrival)[-1]
         r = (1 + (1 - aversion) * (1 - 0.99) * unemployed) ** (1 / (1 - aversion))
-        lz.Spell("weeks", arrival * pt.exp(pm.logccdf(pm.LogNormal.dist(0.5, 0.4), r)), observed=weeks)
+        lz.Spell(
+            "weeks", arrival * pt.exp(pm.logccdf(pm.LogNormal.dist(0.5, 0.4), r)), observed=weeks
+        )
         pm.LogNormal("asked", pt.log(r), 0.2, observed=asked)
         draws = sample()
 
     aversion, arrival = np.ix_(around(draws.aversion, 40), around(draws.arrival, 40))
 
     def distance_at(separation):
-        r = np.vectorize(
-            lambda a, p: parts.risk_averse_search(0.6, a, wages, p, separation, 0.99)
-        )(aversion, arrival)[..., None]
+        r = np.vectorize(lambda a, p: parts.risk_averse_search(0.6, a, wages, p, separation, 0.99))(
+            aversion, arrival
+        )[..., None]
         total = stats.geom.logpmf(weeks, arrival[..., None] * offers.sf(r))
         total = (total + parts.lognormal(np.log(r), 0.2).logpdf(asked)).sum(axis=-1)
         total += stats.gamma.logpdf(aversion, 4, scale=0.5) + stats.beta.logpdf(arrival, 2, 2)

@@ -51,7 +51,8 @@ def mixed_wage(wage, r, firms, kappa, sample="offers", spell=None, layoff_rate=N
         return firms.pdf(p) * koop.job_density(wage, params | {"productivity": p}, sample, spell)
 
     cuts = firms.isf(firms.sf(least) * np.array([0.5, 1e-2, 1e-6, 1e-16]))
-    return between(given, [least, *cuts]) / firms.sf(r)
+    near = least + (least - wage) * 10.0 ** np.arange(12)
+    return between(given, [least, *near[near < cuts[0]], *cuts]) / firms.sf(r)
 
 
 def reported(report, true_pdf, edges, sd, bias=0.0, in_logs=True):
@@ -147,7 +148,7 @@ class Truncated:
         return self.base.pdf(x) / self.mass
 
     def sf(self, x):
-        return (self.base.sf(x) - self.left) / self.mass
+        return (self.base.sf(np.clip(x, *self.ends)) - self.left) / self.mass
 
     def isf(self, share):
         return self.base.isf(self.left + np.multiply(share, self.mass))
@@ -165,7 +166,9 @@ def earnings_log_density(wage, r, mean, sd, kappa):
     p = np.exp(log_p := least + span * u**3)
     better = 1 - (1 + kappa) / kappa * (1 - np.sqrt((p - wage) / (p - r)))
     offers = (1 + kappa) / (2 * kappa) / np.sqrt((p - r) * (p - wage))
-    joint = offers * (1 + kappa) / (1 + kappa * better) ** 2 * np.exp(-(((log_p - mean) / sd) ** 2) / 2)
+    joint = (
+        offers * (1 + kappa) / (1 + kappa * better) ** 2 * np.exp(-(((log_p - mean) / sd) ** 2) / 2)
+    )
     active = special.ndtr((mean - np.log(r)) / sd) * sd * np.sqrt(2 * np.pi)
     return np.log((joint * span) @ (1.5 * weights * u**2) / active)
 
