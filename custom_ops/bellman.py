@@ -33,18 +33,43 @@ def employment_values(
     within_firm: Any = 0.0,
     unemployment_value: Any = 0.0,
 ) -> TensorVariable:
-    """The value V of each job, where a job is a wage and a job type:
+    r"""The value $V_i$ of each job, where a job is a wage and a job type:
 
-    ρVᵢ = flowᵢ + δᵢ(V₀ − Vᵢ) + Σⱼ δᵢⱼ(Vⱼ − Vᵢ) + Σⱼ aᵢⱼ ln(1 + exp(Vⱼ − Vᵢ − cᵢⱼ)).
+    $$\rho V_i = u_i + \delta_i(V_0 - V_i) + \sum_j \delta_{ij}(V_j - V_i)
+    + \sum_j a_{ij} \ln\left(1 + e^{V_j - V_i - c_{ij}}\right).$$
 
-    ``flow`` (u + φ), ``separation`` (δᵢ) and ``unemployment_value`` (V₀) have jobs on their last
-    axis. ``offer_rates`` (aᵢⱼ = λf), ``switching_cost`` (cᵢⱼ) and ``within_firm`` (δᵢⱼ) have the
-    current job and the next on their last two. ``discount_rate`` (ρ) has neither. Any axes before
-    those broadcast, and a number stands for a whole array.
+    This is (2.2) of Arcidiacono, Gyetvai, Maurel and Jardim (2023). Any axes before those named
+    below broadcast, and a number stands for a whole array.
 
-    There are no values if a rate is negative, if ρ + δᵢ is not positive, or if the solver fails.
-    That is a ``ConvergenceError``, except in a sampler, which rejects the point, and under JAX,
-    where the values are NaN.
+    Parameters
+    ----------
+    flow
+        $u_i$, the utility of the wage and the amenity, with jobs on the last axis.
+    offer_rates
+        $a_{ij}$, the rate of offers, with the current job and the next on the last two axes.
+    switching_cost
+        $c_{ij}$, on the same two axes.
+    separation
+        $\delta_i$, the rate of layoffs, by job.
+    discount_rate
+        $\rho$.
+    within_firm
+        $\delta_{ij}$, the rate of moves that the worker does not choose, by job and next job.
+    unemployment_value
+        $V_0$, by the job that is lost.
+
+    Returns
+    -------
+    TensorVariable
+        $V$. There is none if a rate is negative, if $\rho + \delta_i$ is not positive, or if the
+        solver fails. That is a `ConvergenceError`, except in a sampler, which rejects the point,
+        and under JAX, where the values are NaN.
+
+    Examples
+    --------
+    ```python
+    lz.custom_ops.employment_values(np.log([1.0, 1.5, 2.0]), 0.1, 0.5, 0.2, 0.05).eval()
+    ```
     """
     flow, offers, cost, separation, rho, changes, outside = (
         pt.as_tensor(x).astype("float64")

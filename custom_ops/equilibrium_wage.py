@@ -13,13 +13,26 @@ _ROUNDING = 8 * np.finfo(float).eps
 def equilibrium_wage_logpdf(
     wage: Any, reservation_wage: Any, productivity: Any, kappa: Any
 ) -> TensorVariable:
-    """The log density of wage offers, ln f(w), for r ≤ w ≤ h.
+    r"""The log density of Burdett–Mortensen wage offers. `EquilibriumWage` is the distribution.
 
-    f(w) = (1+κ)/(2κ) / √((p−r)(p−w)), and h = β²r + (1−β²)p with β = 1/(1+κ). Here r is
-    ``reservation_wage``, p is ``productivity``, and κ counts offers on the job per layoff.
+    $$f(w) = \frac{1 + \kappa}{2\kappa\sqrt{(p - r)(p - w)}}, \qquad
+    r \le w \le p - \frac{p - r}{(1 + \kappa)^2}.$$
 
-    The arguments broadcast. Outside the support, or unless p > r and κ > 0, the value is
-    ``-inf`` and the gradient is zero. A NaN argument gives NaN.
+    The arguments broadcast. Outside the support, or unless $p > r$ and $\kappa > 0$, the value is
+    `-inf` and the gradient is zero. A NaN argument gives NaN.
+
+    Parameters
+    ----------
+    wage, reservation_wage, productivity
+        $w$, $r$ and $p$.
+    kappa
+        $\kappa$, the number of offers on the job per layoff.
+
+    Examples
+    --------
+    ```python
+    lz.custom_ops.equilibrium_wage_logpdf([150.0, 300.0], 100, 400, 2).eval()
+    ```
     """
     w, r, p, kappa = (
         pt.as_tensor(x).astype("float64") for x in (wage, reservation_wage, productivity, kappa)

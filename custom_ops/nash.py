@@ -39,7 +39,15 @@ def nash_equilibrium(
     benefit: Any = 0.0,
     minimum_wage: Any = 0.0,
 ) -> Equilibrium:
-    """The wages that firms post, and how often each is offered, when all play best responses.
+    r"""The wages that firms post, and how often each is offered, when all play best responses.
+
+    As in Eckstein and Wolpin (1990), type $j$'s reservation wage is
+
+    $$w_j = z_j + b + \frac{\delta(1 - \tau)p}{1 - \delta(1 - \tau)}
+    \sum_{k > j} \gamma_k (w_k - w_j).$$
+
+    A firm of productivity $\lambda$ posts the $w_k$ that maximises $(\lambda - w_k)$ times the
+    workers whom it attracts, and $\gamma_k$ is the share of active firms that do so.
 
     Parameters
     ----------
@@ -64,6 +72,13 @@ def nash_equilibrium(
     so that the proposal is rejected; so they do under JAX, which cannot raise. The solver follows
     the equilibrium of an economy with infinitely dispersed productivity as σ falls to the value
     given. ``check_nash_equilibrium`` looks for others.
+
+    Examples
+    --------
+    ```python
+    market = lz.custom_ops.nash_equilibrium([1, 1.5], [0.6, 0.4], 0.7, 0.35, 0.3, 0.01, 0.98)
+    market.offer_probs.eval()
+    ```
     """
     arguments = leisure, shares, log_productivity_mean, log_productivity_sd, alpha
     tensors = as_tensors(*arguments, exit_rate, discount, benefit, minimum_wage)

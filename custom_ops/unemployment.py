@@ -29,14 +29,33 @@ _NO_SOLUTION = (
 def unemployment_values(
     flow: Any, offer_rates: Any, job_values: Any, discount_rate: Any, step: Any = 1 / 365
 ) -> TensorVariable:
-    """The value of unemployment V₀ at durations ``step`` apart, given the values of jobs:
+    r"""The value of unemployment $V_0$ at each duration, given the values of jobs:
 
-    ρV₀(t) = b(t) + Σⱼ aⱼ(t) ln(1 + exp(Vⱼ − V₀(t))) + (V₀(t + step) − V₀(t)) / step.
+    $$\rho V_0(t) = b(t) + \sum_j a_j(t) \ln\left(1 + e^{V_j - V_0(t)}\right)
+    + \frac{V_0(t + \Delta) - V_0(t)}{\Delta}.$$
 
-    ``flow`` (b) has durations on its last axis, ``job_values`` (V) has jobs there, and
-    ``offer_rates`` (a = λg) has both on its last two. The last duration lasts for ever. Any axes
-    before those broadcast. A negative offer rate, or a ρ or a step that is not positive, fails
-    as ``employment_values`` does.
+    This is (2.4) of Arcidiacono, Gyetvai, Maurel and Jardim (2023). The last duration lasts for
+    ever. Any axes before those named below broadcast. A negative offer rate, or a $\rho$ or a step
+    that is not positive, fails as `employment_values` does.
+
+    Parameters
+    ----------
+    flow
+        $b(t)$, the utility of unemployment, with durations on the last axis.
+    offer_rates
+        $a_j(t)$, the rate of offers, with durations and jobs on the last two axes.
+    job_values
+        $V_j$, with jobs on the last axis.
+    discount_rate
+        $\rho$.
+    step
+        $\Delta$, the time between durations.
+
+    Examples
+    --------
+    ```python
+    lz.custom_ops.unemployment_values([0.3, 0.3, 0.1], 0.5, [2.0, 4.0], 0.05, step=0.5).eval()
+    ```
     """
     flow, offers, jobs, rho, step = (
         pt.as_tensor(x).astype("float64")

@@ -26,7 +26,7 @@ log = logging.getLogger("mkdocs.hooks")
 # A page that is not listed here goes under "Using it", and one that does not exist is left out.
 SECTIONS = {
     "Models": ["choosing-a-model", *MODELS, "misprints"],
-    "Using it": ["data", "priors", "samplers", "fits", "reports", "command-line"],
+    "Using it": ["data", "priors", "samplers", "fits", "parts", "reports", "command-line"],
     "Lessons": [f"notebooks/{name}" for name in ("tour", *MODELS)],
     "Evidence": ["validation", "performance"],
     "Reference": ["api", "adding-a-model", "architecture", "CONTRIBUTING"],
@@ -120,7 +120,8 @@ def _public() -> dict[str, Any]:
     public = {f"lz.{name}": getattr(lz, name) for name in lz.__all__}
     for module in (lz.custom_ops, lz.step_methods):
         prefix = module.__name__.replace("laborzoo", "lz")
-        public |= {f"{prefix}.{name}": getattr(module, name) for name in module.__all__}
+        names = (name for name in module.__all__ if name not in lz.__all__)
+        public |= {f"{prefix}.{name}": getattr(module, name) for name in names}
     public |= {f"lz.datasets.{n}": getattr(lz.datasets, n) for n in ("names", "describe", "load")}
     public["lz.models.base.Model"] = import_module("laborzoo.models.base").Model
     public["Estimate"] = import_module("laborzoo.results.estimate").Estimate
@@ -131,7 +132,8 @@ def _api() -> Iterator[str]:
     """Every public name, under the heading of the layer that it comes from."""
     titles = {
         **{"models": "Models and priors", "data": "Data", "results": "Results"},
-        **{"lab": "Comparisons and studies", "custom_ops": "Ops"},
+        **{"lab": "Comparisons and studies", "distributions": "Distributions and bounds"},
+        "custom_ops": "Ops",
         **{"step_methods": "Step methods", "errors": "Errors"},
     }
     entries: dict[str, list[str]] = {layer: [] for layer in titles}

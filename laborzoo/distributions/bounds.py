@@ -215,35 +215,34 @@ class _Bound(Law):
     def typical(self) -> TensorVariable:
         return self.away(pt.zeros(()))[0]
 
-    def room(self) -> tuple[TensorVariable, TensorVariable]:
-        """The bound, moved into the prior's support, and the distance to its far end."""
+    def room(self) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
+        """The bound within the prior's support, and the distances to the ends ahead and behind."""
         pieces = support.pieces(self.prior)
         lower = reduce(pt.minimum, (piece.lower for piece in pieces))
         upper = reduce(pt.maximum, (piece.upper for piece in pieces))
         near = pt.maximum(self.bound, lower) if self.side > 0 else pt.minimum(self.bound, upper)
-        return near, upper - near if self.side > 0 else near - lower
+        return near, *(upper - near, near - lower)[:: self.side]
 
     def check_room(self, name: str) -> None:
-        near, room = (support.constant(x, shared=True) for x in self.room())
-        if near is not None and room is not None and not np.all(room > 0):
+        near, ahead = (support.constant(x, shared=True) for x in self.room()[:2])
+        if near is not None and ahead is not None and not np.all(ahead > 0):
             raise DataError(
                 f"The prior has no mass {name.lower()} the bound that the values set, {near}. "
                 "Drop impossible values, such as wages of zero, or widen the prior."
             )
 
     def frame(self) -> tuple[TensorVariable, ...]:
-        """The bound; whether the far end is finite; a length; and a unit step as a share of it."""
-        near, room = self.room()
-        closed, step = room < np.inf, _UNIT * self.spacing
-        length = pt.switch(closed, room, pt.maximum(abs(near), step))
-        length = pt.switch(closed | (length > 0), length, 1.0)
+        """The bound; whether the end ahead is finite; a length; and a unit step as a share of it.
+
+        Over that length the map turns from linear to geometric.
+        """
+        (near, ahead, behind), step = self.room(), _UNIT * self.spacing
+        closed, spread = ahead < np.inf, support.pieces(self.prior)[0].scale
+        length = pt.switch((behind > 0) & (behind < np.inf), behind, spread)
+        length = pt.switch(closed, ahead, length)
         # Values that are all equal have a spacing of nothing, but for rounding.
-        return (
-            near,
-            closed,
-            length,
-            pt.switch(step > 1e-12 * length, pt.minimum(step / length, 1), 1),
-        )
+        unit = pt.switch(step > 1e-12 * length, pt.minimum(step / length, 1), 1)
+        return near, closed, length, unit
 
     def away(self, x: TensorVariable) -> tuple[TensorVariable, TensorVariable]:
         """The value at x and the log of its slope. It nears a finite far end geometrically."""

@@ -279,7 +279,9 @@ class ManyMarkets(PostedWage):
     def _mean(self, log_factor: _OfMarket, least: TensorVariable, **shape: Any) -> TensorVariable:
         """The log of a factor's mean over the markets that operate. It is zero below ``least``."""
         pieces = self._pieces
-        parts = [nodes(x, COARSE, least, lambda p: log_factor(self._given(p)), **shape) for x in pieces]
+        parts = [
+            nodes(x, COARSE, least, lambda p: log_factor(self._given(p)), **shape) for x in pieces
+        ]
         active = integration.log_mass(pieces, self.reservation_wage, COARSE)
         return pt.switch(pt.isneginf(active), -np.inf, log_integral(parts) - active)
 

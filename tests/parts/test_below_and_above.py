@@ -37,7 +37,7 @@ def value_at(model, name, x):
 @pytest.mark.parametrize("kind", [lz.Below, lz.Above])
 @pytest.mark.parametrize("prior", PRIORS)
 def test_the_density_of_the_coordinate_holds_the_priors_mass_within_the_bound(kind, prior):
-    """It would hold all the mass if the prior were truncated, and a wrong share without Jacobian."""
+    """A truncated prior would give all of the mass, and a wrong Jacobian a wrong share."""
     dist, cdf = PRIORS[prior]
     with pm.Model() as model:
         kind("x", dist(), VALUES, shape=4001)

@@ -113,7 +113,7 @@ def test_the_basic_model_in_several_markets():
 
 
 def test_mccall_with_weibull_offers_and_censored_spells():
-    weeks, wage = mccall.live(np.random.default_rng(1), stats.weibull_min(2, scale=5), 3, 0.2, 400)
+    weeks, wage = mccall.live(np.random.default_rng(1), stats.weibull_min(2, scale=5), 2, 0.2, 400)
     completed, weeks, wage = weeks <= 12, np.minimum(weeks, 12), wage[weeks <= 12]
     with pm.Model():
         offers = pm.Weibull.dist(pm.LogNormal("shape", 0.7, 0.3), pm.LogNormal("scale", 1.5, 0.5))

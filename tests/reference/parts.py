@@ -1,5 +1,7 @@
 """The public parts' densities from their definitions, in plain NumPy and SciPy."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import integrate, optimize, special, stats
 
@@ -8,8 +10,8 @@ from tests.reference import geweke_keane, koop
 
 def between(function, edges):
     """An integral over panels, each of which is smooth."""
-    edges = np.unique(edges)
-    panels = zip(edges[:-1], edges[1:], strict=True)
+
+    panels = pairwise(np.unique(edges))
     return sum(
         integrate.quad(function, a, b, epsabs=1e-300, epsrel=1e-12, limit=200, full_output=1)[0]
         for a, b in panels
