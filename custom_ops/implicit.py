@@ -9,7 +9,13 @@ import pytensor.tensor as pt
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.mode import Mode
-from pytensor.gradient import DisconnectedType, disconnected_type, jacobian, pullback
+from pytensor.gradient import (
+    DisconnectedType,
+    disconnected_type,
+    grad_undefined,
+    jacobian,
+    pullback,
+)
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.replace import clone_replace, graph_replace
 from pytensor.graph.rewriting.basic import in2out
@@ -73,6 +79,10 @@ def _invariants(outputs: list[Variable], state: list[Variable]) -> list[Variable
     return [x for x in stops if x in reached and not isinstance(x, Constant)]
 
 
+def _is_real(x: Variable) -> bool:
+    return isinstance(x, TensorVariable) and x.dtype.startswith("float")
+
+
 def newton_matrix(mapped: TensorVariable, x: TensorVariable, elementwise: bool) -> TensorVariable:
     """I − ∂T/∂x, or if ``elementwise`` its diagonal."""
     if elementwise:
@@ -104,8 +114,8 @@ class Iterate(OpFromGraph):
         outputs[0][0] = state[0]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        by_input = super().connection_pattern(node)
-        return [[i >= self.states and each[-1]] for i, each in enumerate(by_input)]
+        linked = zip(node.inputs, super().connection_pattern(node), strict=True)
+        return [[i >= self.states and _is_real(x) and to[-1]] for i, (x, to) in enumerate(linked)]
 
     def pullback(
         self, inputs: Sequence[Variable], outputs: Sequence[Variable], cotangents: Sequence[Any]
@@ -116,7 +126,8 @@ class Iterate(OpFromGraph):
         matrix = newton_matrix(mapped, x, self.elementwise)
         adjoint = by_x / matrix if self.elementwise else pt.linalg.solve(matrix.T, by_x, b_ndim=1)
         linked = [i for i, [yes] in enumerate(self.connection_pattern(outputs[0].owner)) if yes]
-        slopes = pullback(mapped, [inner[i] for i in linked], adjoint)
+        free = [inner[i] for i in linked]
+        slopes = pt.grad(None, free, known_grads={mapped: adjoint}, null_gradients="return")
         actual = zip([by_x, *inner], [*cotangents, *outputs, *inputs[1:]], strict=True)
         found = dict(zip(linked, graph_replace(slopes, dict(actual), strict=False), strict=True))
         return [found.get(i, disconnected_type()) for i in range(len(inputs))]
@@ -199,8 +210,7 @@ class _WithSlopes(OpFromGraph):
     exact: Callable[..., TensorVariable]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        count = len(node.outputs)
-        return [[i < count - 1] * count for i in range(len(node.inputs))]
+        return [[_is_real(x)] * len(node.outputs) for x in node.inputs]
 
     def pullback(
         self, inputs: Sequence[Variable], outputs: Sequence[Variable], cotangents: Sequence[Any]
@@ -219,4 +229,7 @@ class _WithSlopes(OpFromGraph):
             actual = zip([*inner, *weights.values()], [*inputs, *used.values()], strict=True)
             second = graph_replace(second, dict(actual), strict=False)
             totals = [a + b for a, b in zip(totals, second, strict=True)]
-        return totals + [disconnected_type() for _ in inputs[len(slopes) :]]
+        return totals + [
+            grad_undefined(self, i, x, "It is data.") if _is_real(x) else disconnected_type()
+            for i, x in enumerate(inputs[len(slopes) :], len(slopes))
+        ]

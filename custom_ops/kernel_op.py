@@ -68,7 +68,8 @@ def _checked(op: KernelOp, compute: Callable[..., Any]) -> Callable[..., Any]:
     """``compute`` behind the checks of the signature, as source that all three backends can run."""
     cores = _axes(op.gufunc_signature)[:-1]
     arguments = ", ".join(f"x{i}" for i in range(len(cores)))
-    lines, first = [f"def checked({arguments}):"], {}
+    lines = [f"def checked({arguments}):"]
+    first: dict[str, str] = {}
     for i, core in enumerate(cores):
         for axis, name in enumerate(core):
             length = f"x{i}.shape[{axis}]"

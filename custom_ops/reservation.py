@@ -104,7 +104,7 @@ def reservation_wage(
     categories = _read(offers, wages)
     income, weight = _arguments(income, arrival, discount, separation)
     if categories:
-        r = _discrete(*categories, income, weight)
+        r = _discrete(categories[0], categories[1], income, weight)
     elif family(offers) in KERNELS:
         kind, scale, shape = KERNELS[family(offers)](*parameters(offers))
         scale = pt.switch(scale > 0, scale, np.nan)

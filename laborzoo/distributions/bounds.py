@@ -168,7 +168,7 @@ def _count_groups(prior: TensorVariable, codes: TensorVariable, shape: Any) -> T
     if known is not None and now is not None:
         if known.max(initial=0) >= now:
             raise DataError(f"by holds the code {known.max()}, and there are {now} groups, from 0.")
-        if (empty := np.setdiff1d(np.arange(now), known)).size:
+        if (empty := np.setdiff1d(np.arange(int(now)), known)).size:
             raise DataError(
                 f"The groups with codes {empty.tolist()} have no values, and so no bound. Leave "
                 "them out, or declare them apart."

@@ -179,5 +179,5 @@ def _common(*arrays: TensorVariable) -> list[TensorVariable]:
 def _log_weight(parts: list[TensorVariable], data: list[TensorVariable]) -> TensorVariable:
     *parts, order, wage = _common(*parts, *data)
     inputs = pt.concatenate(parts, axis=-1)
-    flat = [x.reshape((-1, x.type.shape[-1] or x.shape[-1])) for x in (inputs, order)]
-    return ghk_log_weight(*flat, wage.ravel()).reshape(wage.shape[:-1], ndim=wage.ndim - 1)
+    inputs, order = (x.reshape((-1, x.type.shape[-1] or x.shape[-1])) for x in (inputs, order))
+    return ghk_log_weight(inputs, order, wage.ravel()).reshape(wage.shape[:-1], ndim=wage.ndim - 1)

@@ -21,7 +21,12 @@ from .market import Market
 from .posting import SAMPLES, Seen
 
 
-class EquilibriumWage(Part):
+def _as_function(method: Callable[..., TensorVariable]) -> Callable[..., TensorVariable]:
+    """PyMC's own distributions also offer their formulas as ``Normal.logp(value, mu, sigma)``."""
+    return lambda value, r, p, kappa: method(EquilibriumWage.dist(r, p, kappa), value)
+
+
+class EquilibriumWage(Part, pm.Continuous):
     r"""The wages of one Burdett–Mortensen market, as in Koop (2002).
 
     With $\beta = 1/(1+\kappa)$, wages run from $r$ to $h = \beta^2 r + (1-\beta^2)p$. Offers have
@@ -49,6 +54,8 @@ class EquilibriumWage(Part):
     pm.draw(earnings, 1000, random_seed=1).mean()
     ```
     """
+
+    logp, logcdf, logccdf, icdf = map(_as_function, (pm.logp, pm.logcdf, pm.logccdf, pm.icdf))
 
     @classmethod
     def dist(

@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import normal_lcdf
-from pytensor.graph.basic import Variable
 
 from laborzoo.custom_ops import equilibrium_wage_logpdf
 from laborzoo.custom_ops.quadrature import WINDOW, legendre
@@ -53,8 +52,8 @@ def log_density(wage: Any, market: Market, seen: Seen) -> Any:
 
 def _by_node[T: (Market, Seen)](values: T) -> T:
     """With a last axis, along which to meet the nodes."""
-    arrays = {k: x for k, x in values._asdict().items() if isinstance(x, Variable | np.ndarray)}
-    return values._replace(**{k: x[..., None] for k, x in arrays.items() if x.ndim})
+    fields: list[Any] = list(values)
+    return type(values)(*(x[..., None] if getattr(x, "ndim", 0) else x for x in fields))
 
 
 def _log_weight(s: Any, market: Market, seen: Seen) -> Any:

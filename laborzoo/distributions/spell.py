@@ -26,8 +26,9 @@ class Spell(Part):
     \sum_k \pi_k \exp\left(-\int_0^t h_k(u)\, du\right).$$
 
     `completed` and `width` say what was seen of each row, and change `logp` alone. Draws and
-    `logcdf` are those of whole, exact spells. So `pm.Censored` censors at a known limit, and
-    `pm.Truncated` gives late entry.
+    `logcdf` are those of whole, exact spells. So `pm.Truncated` gives late entry, and
+    `pm.Censored` censors at a known limit. In periods, both count a spell that equals the limit as
+    having reached it, whereas a spell that is not `completed` has outlasted its value.
 
     Parameters
     ----------

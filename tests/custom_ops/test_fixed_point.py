@@ -90,3 +90,15 @@ def test_in_a_sampler_a_failure_is_rejected_and_counted():
 def test_a_start_of_the_wrong_shape_is_explained():
     with pytest.raises(lz.SpecificationError, match=r"start has shape \(\), and step returns"):
         fixed_point(lambda x: x / 2 + np.ones(3), 0.0)
+
+
+def test_a_step_may_use_indices_and_conditions_or_ignore_x():
+    a, order, pay = pt.scalar(), pt.lvector(), pt.scalar()
+
+    def step(x):
+        return pt.switch(a > 0, a * x[order] / 2, 0) + pay
+
+    x = fixed_point(step, np.zeros(2))[0]
+    point = {a: 1.0, order: [1, 0], pay: 3.0}
+    assert pt.grad(x, a).eval(point, mode=PYTHON) == pytest.approx(6)
+    assert pt.grad(fixed_point(lambda x: a**2, 0.0), a).eval({a: 3.0}, mode=PYTHON) == 6

@@ -235,3 +235,10 @@ def test_in_a_model_illegal_parameters_give_minus_infinity(make, value):
 def test_bad_arguments_are_explained(make, message):
     with pm.Model(), pytest.raises(ValueError, match=message):
         make()
+
+
+def test_equilibrium_wage_offers_its_formulas_on_the_class():
+    assert at(lz.EquilibriumWage.logp(2, 1, 4, 2)) == pytest.approx(
+        np.log(koop.offer_pdf(2, 1, 4, 2))
+    )
+    assert at(lz.EquilibriumWage.icdf(koop.offer_cdf(2, 1, 4, 2), 1, 4, 2)) == pytest.approx(2)
