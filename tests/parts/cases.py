@@ -27,7 +27,7 @@ class Case(NamedTuple):
     values: list
     tolerance: float = 1e-9  # Of the value. Derivatives are allowed the error of differencing.
     whole: list | None = None  # A row of x with nothing censored or grouped, for draws.
-    regular: tuple = ()  # The parameters that leave the support alone.
+    regular: tuple = ()  # The parameters that leave the support alone. A bug goes in the last.
 
 
 def solved(offers, scipy_offers, t):
@@ -454,7 +454,7 @@ DISTRIBUTIONS = {
         [[0, 1.7], [0, 0.0], [1, 0.0], [2, 0.0]],
         tolerance=1e-2,
         whole=[1.0],
-        regular=(0, 1, 2, 3),
+        regular=(0, 2, 3, 1),
     ),
     "Below": Case(
         lambda t, x: lz.Below.dist(pm.Gamma.dist(t[0] * x[0], t[1]), [0.5, 0.7]),

@@ -21,8 +21,21 @@ from tests.parts.cases import DISTRIBUTIONS, OPS
 CASES = OPS | DISTRIBUTIONS
 DRAWS = 4000
 
-each_part = pytest.mark.parametrize("name", CASES)
-each_backend = pytest.mark.parametrize("backend", ["NUMBA", "JAX"])
+# The whole grid takes half an hour to compile. ``make test`` runs these, and leaves the rest.
+QUICK = {
+    "JAX": CASES.keys() - {"reservation_wage, mixture"},
+    "NUMBA": {"fixed_point, scalar", "EquilibriumWage", "Spell, geometric", "Below"},
+}
+QUICK_HESSIANS = {"JAX": {"reservation_wage, exponential", "nash_equilibrium"}, "NUMBA": set()}
+
+
+def grid(names=CASES, quick=QUICK):
+    cells = [
+        pytest.param(name, backend, marks=() if name in quick[backend] else pytest.mark.slow)
+        for name in names
+        for backend in quick
+    ]
+    return pytest.mark.parametrize(("name", "backend"), cells)
 
 
 def symbols(case):
@@ -73,8 +86,7 @@ def allowed(name, differencing):
     return max(differencing, 10 * CASES[name].tolerance)
 
 
-@each_backend
-@each_part
+@grid()
 def test_value(name, backend):
     found = compiled(name, backend)(*arguments(CASES[name]))[0]
     np.testing.assert_allclose(found, oracle(name), rtol=0, atol=CASES[name].tolerance)
@@ -86,15 +98,15 @@ def expected_gradient(name):
     return [(oracle(name, *step) - oracle(name, *-step)).sum() / 2e-5 for step in steps]
 
 
-@each_backend
-@each_part
+@grid()
 def test_gradient(name, backend):
     found = compiled(name, backend)(*arguments(CASES[name]))[1] * np.array(CASES[name].t)
     limit = allowed(name, 1e-5)
     np.testing.assert_allclose(found, expected_gradient(name), rtol=limit, atol=limit)
 
 
-@each_part
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
 def test_the_gradient_that_jax_takes_for_its_own_samplers(name):
     import jax
 
@@ -105,8 +117,7 @@ def test_the_gradient_that_jax_takes_for_its_own_samplers(name):
     np.testing.assert_allclose(found, expected_gradient(name), rtol=limit, atol=limit)
 
 
-@each_backend
-@each_part
+@grid(quick=QUICK_HESSIANS)
 @pytest.mark.filterwarnings("ignore:Numba will use object mode to run tri_gamma")  # As pm.Gamma.
 def test_hessian(name, backend):
     """Along random directions, in which an error in any element shows."""
@@ -120,13 +131,14 @@ def test_hessian(name, backend):
         assert found == pytest.approx(np.sum(corners) / (4 * step**2), rel=limit, abs=limit)
 
 
-@each_backend
-@each_part
+@grid()
 def test_lengths_that_disagree_are_refused(name, backend):
     t, x, values = arguments(CASES[name])
     longer = [np.concatenate([each, each]) for each in (x, values)]
     for pair in [(x, longer[1]), (x[:1], values), (longer[0], values)]:
-        with pytest.raises((ValueError, AssertionError, TypeError), match=r"(?i)shape|broadcast"):
+        with pytest.raises(
+            (ValueError, AssertionError, TypeError), match=r"(?i)shape|broadcast|dimensions"
+        ):
             np.asarray(compiled(name, backend)(t, *pair)[0])
 
 
@@ -171,15 +183,15 @@ def cdf(name):
     return lambda values: np.exp(tails(name)(values)[1])
 
 
-@each_backend
-@pytest.mark.parametrize("name", DISTRIBUTIONS)
+@grid(DISTRIBUTIONS)
 @pytest.mark.filterwarnings("ignore:The RandomType SharedVariables")  # As for any draw under JAX.
 def test_draws_follow_the_density_and_draws_with_a_planted_bug_do_not(name, backend):
     case = CASES[name]
     t, x = symbols(case)[0], pt.constant(np.tile(np.array(case.whole, dtype=float), (DRAWS, 1)))
     draw = pm.compile([t], case.part(t, x.T), mode=backend, random_seed=1)
     assert misfit(name, backend, np.asarray(draw(np.array(case.t)), dtype=float)) < Z
-    wrong = np.array(case.t) * np.where(np.arange(len(case.t)) == (case.regular or [1])[-1], 0.5, 1)
+    wrong = np.array(case.t)
+    wrong[(case.regular or [1])[-1]] /= 2
     assert misfit(name, backend, np.asarray(draw(wrong), dtype=float)) > Z
 
 

@@ -8,6 +8,7 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import pytest
 from scipy import special, stats
 
 import laborzoo as lz
@@ -52,6 +53,7 @@ def from_a_bound(draws, bound, points):
     return bound + reach * u**2, np.log(u * abs(reach))
 
 
+@pytest.mark.slow
 def test_wages_in_four_regions():
     men = lz.datasets.load("cps1988").query("parttime == 'no' and experience <= 5")
     region, names = men.region.factorize()
