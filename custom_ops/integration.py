@@ -135,8 +135,11 @@ def _stacked(arrays: Sequence[TensorVariable], ndim: int) -> TensorVariable:
     return pt.stack([pt.atleast_Nd(x, n=ndim + 1) for x in pt.broadcast_arrays(*arrays)])
 
 
-def log_integral(parts: Sequence[Nodes]) -> TensorVariable:
-    """The log of the sum of some integrals. It is NaN where half the nodes give another answer."""
+def log_integral(parts: Sequence[Nodes], allowed: float = 1e-3) -> TensorVariable:
+    """The log of the sum of some integrals, or NaN if halving the nodes changes more than allowed.
+
+    For a smooth integrand the error is about the square of that change.
+    """
     highest = reduce(
         pt.maximum, ((x.log_terms + pt.log(x.weights)).max(axis=(0, 1)) for x in parts)
     )
@@ -145,10 +148,9 @@ def log_integral(parts: Sequence[Nodes]) -> TensorVariable:
     parts = [each._replace(log_terms=each.log_terms - level) for each in parts]
     total = pt.switch(empty, 1.0, sum(each.sum() for each in parts))
     change = sum(abs(each.sum(each.signs)) for each in parts) / total
-    # Halving the step about squares the error. Far in a tail, a rougher log does no harm.
-    value = level + pt.log(total)
-    doubt = pt.switch(change < 1e-3 * (1 + level**2), 0.0, np.nan)
-    return pt.switch(empty, -np.inf, value + doubt)
+    # Far in a tail, where a sampler may start, a rougher log does no harm.
+    doubt = pt.switch(change < allowed + 1e-5 * level**2, 0.0, np.nan)
+    return pt.switch(empty, -np.inf, level + pt.log(total) + doubt)
 
 
 def log_mass(parts: Sequence[Piece], lower: TensorLike, rule: Rule) -> TensorVariable:

@@ -15,6 +15,7 @@ from pymc.logprob.transforms import IntervalTransform
 from pytensor.compile.mode import Mode
 from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.random.op import RandomVariable
@@ -103,13 +104,13 @@ def pieces(dist: TensorVariable) -> list[Piece]:
         mu, sigma, lower, upper = parameters(dist)
         return [cut(pieces(pm.Normal.dist(mu, sigma))[0], lower, upper)]
     lower, upper = (pt.as_tensor(x).astype("float64") for x in _bounds(dist))
-    typical = _first(lambda: support_point(dist), lambda: pm.icdf(dist, 0.5, warn_rvs=False))
+    typical = _first(lambda: support_point(dist), lambda: _derive(pm.icdf, dist, 0.5))
     if typical is None:
         raise SpecificationError(f"Give {dispatch.printed_name(op)} a support_point or an icdf.")
     # A user's own distribution may have a kink there too, which the panels must follow.
     centre = typical if isinstance(op, CustomSymbolicDistRV) else disconnected_grad(typical)
     centre = parameters(dist)[_KINKS[family(dist)]] if family(dist) in _KINKS else centre
-    density = partial(pm.logp, dist, warn_rvs=False)
+    density = partial(_derive, pm.logp, dist)
     return [Piece(dist, density, lower, upper, centre, typical, pt.exp(-density(typical)))]
 
 
@@ -150,8 +151,21 @@ def _bounds(dist: TensorVariable) -> tuple[TensorLike, TensorLike]:
         return 0.0, np.inf if transform is log else 1.0
     if isinstance(op, RandomVariable):
         return -np.inf, np.inf
-    ends = [_first(lambda q=q: pm.icdf(dist, q, warn_rvs=False)) for q in (0.0, 1.0)]
+    ends = [_first(lambda q=q: _derive(pm.icdf, dist, q)) for q in (0.0, 1.0)]
     return (-np.inf, np.inf) if ends[0] is None else (ends[0], ends[1])
+
+
+def _derive(
+    function: Callable[..., TensorVariable], dist: TensorVariable, value: TensorLike
+) -> TensorVariable:
+    """PyMC works out a ``CustomDist``'s formulas, and must not mistake a prior for part of it."""
+    if not isinstance(dist.owner.op, CustomSymbolicDistRV):
+        return function(dist, value, warn_rvs=False)
+    given = [pt.as_tensor(value).astype("float64"), *dist.owner.inputs]
+    hidden = {x: x.type() for x in given if isinstance(x, TensorVariable) and x.owner}
+    point, *inputs = (hidden.get(x, x) for x in given)
+    formula = function(dist.owner.op.make_node(*inputs).outputs[dist.index], point)
+    return graph_replace(formula, {dummy: x for x, dummy in hidden.items()}, strict=False)
 
 
 def _first(*attempts: Callable[..., TensorVariable]) -> TensorVariable | None:

@@ -109,11 +109,8 @@ class MixedEquilibriumWage(Part):
         **kwargs: Any,
     ) -> TensorVariable:
         r, firms = number("reservation_wage", reservation_wage), productivity
-        kind = (
-            LognormalMarkets
-            if family(distribution("productivity", firms)) == "lognormal"
-            else ManyMarkets
-        )
+        is_lognormal = family(distribution("productivity", firms)) == "lognormal"
+        kind = LognormalMarkets if is_lognormal else ManyMarkets
         law = kind(r, firms, number("kappa", kappa), option("sample", sample, SAMPLES))
         return cls.of(law, **kwargs)
 
@@ -290,7 +287,8 @@ class ManyMarkets(PostedWage):
             nodes(x, COARSE, least, lambda p: log_factor(self._given(p)), **shape) for x in pieces
         ]
         active = integration.log_mass(pieces, self.reservation_wage, COARSE)
-        return pt.switch(pt.isneginf(active), -np.inf, log_integral(parts) - active)
+        # A wage a hair above r spreads the nodes thin. A rough density fails in ``active`` instead.
+        return pt.switch(pt.isneginf(active), -np.inf, log_integral(parts, allowed=0.05) - active)
 
 
 @dataclass(frozen=True, eq=False)
@@ -306,8 +304,7 @@ class LognormalMarkets(ManyMarkets):
     def conditions(self) -> list[TensorVariable]:
         return [self.reservation_wage > 0, self.kappa > 0, self.market.log_productivity_sd > 0]
 
-    def log_density(self, wage: TensorVariable, seen: Seen) -> TensorVariable:
-        return posting.log_density(wage, self.market, seen)
+    log_density = PostedWage.log_density
 
     def draw_productivity(self, uniform: TensorVariable) -> TensorVariable:
         return pt.exp(posting.draw_log_productivity(uniform, self.market))

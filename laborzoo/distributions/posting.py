@@ -140,12 +140,15 @@ def _productivity(wage: Any, market: Market, seen: Seen) -> Any:
     least = (pt.log(r + excess / (1 - beta**2)) - mode) / sd
     first, last = pt.maximum(least, -WINDOW), pt.sqrt(pt.maximum(least, 0.0) ** 2 + WINDOW**2)
     # Near w = r the integrand has a long flat stretch before its bell, which gets its own panel.
-    edges, sizes = [t_at(first), t_at(first + 0.05 * (last - first)), t_at(last)], [12, 28]
+    edges, sizes = [t_at(first), t_at(first + 0.05 * (last - first)), t_at(last)], [16, 28]
     if seen.top_coded:
         below = pt.arctanh(beta) + pt.zeros_like(excess)
         edges, sizes = [below, edges[0] + _HAIR, *edges[1:]], [32, 32, 28]
-    t, weights = nodes(edges, sizes)
-    growth, wide = pt.exp(2 * t), _by_node(market._replace(log_productivity_mean=mode))
+    # The nodes are in v, with eᵗ = 1 + eᵛ. That is ln t where t is small, and where for a large κ
+    # the weight of earnings, 1/s², is steep.
+    v, weights = nodes([pt.log(pt.expm1(t)) for t in edges], sizes)
+    rise, wide = pt.exp(v), _by_node(market._replace(log_productivity_mean=mode))
+    growth, weights = (1 + rise) ** 2, weights * rise / (1 + rise)
     cosh_squared = 0.5 + 0.25 * (growth + 1 / growth)
     log_p = pt.log(wide.reservation_wage + excess[..., None] * cosh_squared)
     z = (log_p - wide.log_productivity_mean) / wide.log_productivity_sd

@@ -76,6 +76,8 @@ def test_the_lognormal_densities_are_those_of_independent_quadrature():
 
 
 FIRMS = {
+    "lognormal": (pm.LogNormal.dist(6, 0.3), parts.lognormal(6, 0.3)),
+    "wide lognormal": (pm.LogNormal.dist(6, 1.5), parts.lognormal(6, 1.5)),
     "gamma": (pm.Gamma.dist(3, 0.01), stats.gamma(3, scale=100)),
     "narrow": (pm.Normal.dist(400, 5), stats.norm(400, 5)),
     "uniform": (pm.Uniform.dist(50, 900), stats.uniform(50, 850)),
@@ -132,20 +134,56 @@ def test_a_report_that_a_poor_start_makes_absurd_still_has_a_density():
 @pytest.mark.parametrize("error_sd", [None, 0.3])
 @pytest.mark.parametrize("firms", ["one", "lognormal", "any"])
 def test_a_job_with_every_kind_of_wage(firms, error_sd, top_coded):
-    params = {"reservation_wage": 1.0, "layoff_rate": 0.3}
+    """With so large a κ, the employed crowd into the best jobs."""
+    params = {"reservation_wage": 1.0, "layoff_rate": 0.3, "kappa": 20.0}
     if firms == "one":
-        params["productivity"], wage = 4.0, lz.EquilibriumWage.dist(1, 4, 2, "earnings")
+        params["productivity"], wage = 4.0, lz.EquilibriumWage.dist(1, 4, 20, "earnings")
     else:
         params |= {"log_productivity_mean": 1.2, "log_productivity_sd": 0.5}
         dist = pm.LogNormal.dist(1.2, 0.5)
         dist = pm.Truncated.dist(dist, lower=0.1) if firms == "any" else dist
-        wage = lz.MixedEquilibriumWage.dist(1, dist, 2, "earnings")
+        wage = lz.MixedEquilibriumWage.dist(1, dist, 20, "earnings")
     if error_sd:
         params |= {"error_sd": error_sd, "error_mean": 0.0}
         wage = lz.ReportedWage.dist(wage, error_sd, "additive")
     found = at(pm.logp(lz.Job.dist(wage, 0.3, top_coded=top_coded), [2.5, 1.5, 1]))
     expected = koop.job_density(2.5, params, "earnings", (1.5, "job"), top_coded)
     assert found == pytest.approx(np.log(expected), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda a: pm.Mixture.dist([0.4, 0.6], pm.LogNormal.dist(a * np.array([5, 6]), a)),
+        lambda a: pm.Mixture.dist(
+            [0.4, 0.6], [pm.Weibull.dist(2, 300 * a), pm.Gamma.dist(a, 0.01)]
+        ),
+        lambda a: pm.CustomDist.dist(
+            a, dist=lambda a, size: a + pm.LogNormal.dist(5, a, size=size)
+        ),
+    ],
+)
+def test_a_nested_distribution_may_depend_on_the_models_variables(make):
+    def log_likelihood(a):
+        with pm.Model() as model:
+            dist = make(a())
+            pm.Normal("r", lz.custom_ops.reservation_wage(dist, 10, 0.3, 0.9), 50, observed=300)
+            lz.MixedEquilibriumWage("wage", 50, dist, observed=[100.0, 200.0])
+            lz.ReportedWage("report", dist, 0.1, observed=[100.0, 200.0])
+        with np.errstate(all="ignore"):
+            return model.compile_logp(model.observed_RVs, mode=PYTHON)(model.initial_point())
+
+    assert log_likelihood(lambda: pm.Normal("a", 1.25)) == pytest.approx(
+        log_likelihood(lambda: 1.25)
+    )
+
+
+def test_a_rough_density_gives_a_close_number_or_none():
+    x, y, reports = np.arange(1.0, 8), np.array([0, 3.0, 0, 4, 0, 5, 0]), np.linspace(1, 8, 29)
+    found = at(pm.logp(lz.ReportedWage.dist(pm.Interpolated.dist(x, y), 0.5), reports))
+    expected = [parts.reported(w, lambda t: np.interp(t, x, y) / 12, x, 0.5) for w in reports]
+    assert np.isnan(found).any()
+    assert np.nanmax(np.abs(found - np.log(expected))) < 1e-3
 
 
 def test_scores_give_weights_whose_mean_is_the_likelihood():
