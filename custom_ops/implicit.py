@@ -8,6 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile.builders import OpFromGraph
+from pytensor.compile.inner_function import link_only_mode
 from pytensor.compile.mode import Mode
 from pytensor.gradient import (
     DisconnectedType,
@@ -104,7 +105,7 @@ class Iterate(OpFromGraph):
 
     def link_mode(self, impl: str | None) -> Mode:
         """A few passes in Python, as when constants are folded, are quicker than compiling C."""
-        return super().link_mode("py")
+        return link_only_mode("py") if impl == "py" else super().link_mode(impl)
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
         state, done = inputs[: self.states], False

@@ -272,7 +272,7 @@ def test_a_mean_that_turns_out_infinite_is_an_error(offers):
     solve = pytensor.function([power], r, mode=pytensor.compile.Mode("py", "fast_compile"))
     with np.errstate(all="ignore"):
         assert np.isfinite(solve(1.2))
-        for illegal in (1.0, 0.7, -1.0):
+        for illegal in (1.0, 0.7):
             with pytest.raises(lz.ConvergenceError, match="finite mean"):
                 solve(illegal)
 

@@ -188,6 +188,8 @@ def cdf(name):
 def test_draws_follow_the_density_and_draws_with_a_planted_bug_do_not(name, backend):
     case = CASES[name]
     t, x = symbols(case)[0], pt.constant(np.tile(np.array(case.whole, dtype=float), (DRAWS, 1)))
+    if (name, backend) == ("ReportedWage, gamma offers", "JAX"):
+        pytest.skip("PyMC draws a truncated gamma by a quantile function that JAX lacks")
     draw = pm.compile([t], case.part(t, x.T), mode=backend, random_seed=1)
     assert misfit(name, backend, np.asarray(draw(np.array(case.t)), dtype=float)) < Z
     wrong = np.array(case.t)

@@ -1,5 +1,6 @@
 """What a user does with a fit, from Python and from the shell."""
 
+import functools
 import json
 from pathlib import Path
 
@@ -7,10 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from scipy import stats
 
 import laborzoo as lz
 from laborzoo.cli.main import main
 from tests.checks import Z
+from tests.reference import geweke_keane as reference
 
 SAVED = Path(__file__).parents[2] / "results" / "fixtures" / "format-1-geweke-keane.nc"
 BRIEF = {"draws": 20, "tune": 35, "chains": 2, "cores": 1}
@@ -48,12 +51,26 @@ def test_predicted_shares_cover_the_actual_ones(careers_fit, quietly):
     assert (table["upper"] - table["lower"]).max() < 0.25
 
 
-def test_the_fitted_rule_loses_under_half_as_much_as_a_myopic_one(careers_fit, program, quietly):
-    loss = quietly(careers_fit.model.wealth_loss, careers_fit, program, draws=10)["mean"]
-    myopic = program.regret(
-        lambda _: np.array([-14500, -14500, -9500]), 2000, np.random.default_rng(1)
-    )
-    assert loss.between(0, myopic.mean() / program.lifetime_wealth / 2, "neither").all()
+def test_the_wealth_lost_is_that_of_the_rule_at_the_posterior_mean(careers_fit, program, quietly):
+    """These careers hold too little schooling to pin the rule down, so its loss can be large."""
+    found = quietly(careers_fit.model.wealth_loss, careers_fit, program, draws=10).iloc[0]
+    means = {name: x.values.mean(axis=(0, 1)) for name, x in careers_fit.idata.posterior.items()}
+
+    def z_of(params):
+        @functools.cache
+        def values(first, second, *state):
+            return reference.means(careers_fit.model.terms, params, [first, second], *state)[1]
+
+        def rule(at):
+            rows = zip(*at.experience.T, at.schooling, at.period, at.enrolled, strict=True)
+            return np.array([values(*row) for row in rows])
+
+        loss = program.regret(rule, 4000, np.random.default_rng(1)) / program.lifetime_wealth
+        return abs(loss.mean() - found["mean"]) / np.hypot(
+            stats.sem(loss), found["simulation_error"]
+        )
+
+    assert z_of(means) < Z < z_of(means | {"future": means["future"] / 2})
     with pytest.raises(lz.SpecificationError, match="same model"):
         lz.GewekeKeane(3).wealth_loss(careers_fit, program)
 
