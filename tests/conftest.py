@@ -1,14 +1,21 @@
 import functools
+import inspect
 import os
+import sys
 import warnings
 from pathlib import Path
+from types import ModuleType
 
 import matplotlib
 import matplotlib.pyplot as plt
+import pymc as pm
 import pytest
 from hypothesis import settings
 
 import laborzoo as lz
+from laborzoo.models import sampling
+
+CAPS = {"draws": 50, "tune": 50, "chains": 2}
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -65,3 +72,25 @@ def paper_fit(entrants, fit):
         return fit(lz.BurdettMortensen(extension, priors="paper"), entrants, sampler)
 
     return run
+
+
+@pytest.fixture
+def _cheaply(tmp_path, monkeypatch):
+    """An empty folder, an empty namespace, and short chains in this process."""
+
+    def shortened(function, **forced):
+        signature = inspect.signature(function)
+
+        def call(*args, **kwargs):
+            bound = signature.bind(*args, **kwargs | forced)
+            for name, cap in CAPS.items():
+                given = bound.arguments.get(name)
+                bound.arguments[name] = cap if given is None else min(given, cap)
+            return function(*bound.args, **bound.kwargs)
+
+        return call
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "example", ModuleType("example"))
+    monkeypatch.setattr(sampling.Run, "__init__", shortened(sampling.Run.__init__))
+    monkeypatch.setattr(pm, "sample", shortened(pm.sample, cores=1))

@@ -25,18 +25,19 @@ assert abs(fit.summary()["mean"]["hazard"] - 0.5) < 4 * fit.summary()["sd"]["haz
 """
 
 
-def test_one_folder_and_one_line_add_a_model(tmp_path):
+def follow(page, tmp_path, further=""):
     merge(root := tmp_path / "copy")
     package = root / "laborzoo"
     (package / "models" / "frailty").mkdir()
     (package / "models" / "frailty" / "__init__.py").write_text('"""Frailty."""\n')
-    for name, code in re.findall(r"(?s)```python\n# (\S+)\n(.*?)```", PAGE):
+    for name, code in re.findall(r"(?s)```python\n# (\S+)\n(.*?)```", page):
         (package / name).write_text(code, "utf-8")
-    line, commands = re.findall(r"(?s)```text\n(.*?)```", PAGE)
+    line, commands = re.findall(r"(?s)```text\n(.*?)```", page)
     registry = package / "models" / "registry.py"
     registry.write_text(registry.read_text().replace("MODELS = {\n", "MODELS = {\n" + line))
 
     script = RUN.format(commands=[shlex.split(each)[1:] for each in commands.splitlines()])
+    script += further
     result = subprocess.run(
         [sys.executable, "-c", script],
         cwd=tmp_path,
@@ -47,3 +48,7 @@ def test_one_folder_and_one_line_add_a_model(tmp_path):
     )
     assert result.returncode == 0, result.stderr
     assert "Frailty" in (tmp_path / "fit.html").read_text("utf-8")
+
+
+def test_one_folder_and_one_line_add_a_model(tmp_path):
+    follow(PAGE, tmp_path)

@@ -1,27 +1,22 @@
 """Run the examples in the README and the manual. CONTRIBUTING.md gives the convention."""
 
-import inspect
 import re
 import shlex
 import sys
 import textwrap
 import warnings
 from pathlib import Path
-from types import ModuleType
 from typing import NamedTuple
 
 import click
-import pymc as pm
 import pytest
 from click.testing import CliRunner
 
 import laborzoo as lz
 from laborzoo.cli.main import main
-from laborzoo.models import sampling
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-CAPS = {"draws": 50, "tune": 50, "chains": 2}
 SET_UP = {"cd", "git", "pip", "uv", "python", "python3", "source", ".", "export", "dask", "jupyter"}
 BLOCK = re.compile(
     r"(?ms)^(?: *<!-- not run: (?P<excuse>[^\n]+?) -->\n\s*?)?"
@@ -86,28 +81,6 @@ def run_page(page):
             code = compile("\n" * example.line + example.code, page, "exec")
             if not example.excuse:
                 exec(code, vars(sys.modules["example"]))
-
-
-@pytest.fixture
-def _cheaply(tmp_path, monkeypatch):
-    """An empty folder, an empty namespace, and short chains in this process."""
-
-    def shortened(function, **forced):
-        signature = inspect.signature(function)
-
-        def call(*args, **kwargs):
-            bound = signature.bind(*args, **kwargs | forced)
-            for name, cap in CAPS.items():
-                given = bound.arguments.get(name)
-                bound.arguments[name] = cap if given is None else min(given, cap)
-            return function(*bound.args, **bound.kwargs)
-
-        return call
-
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(sys.modules, "example", ModuleType("example"))
-    monkeypatch.setattr(sampling.Run, "__init__", shortened(sampling.Run.__init__))
-    monkeypatch.setattr(pm, "sample", shortened(pm.sample, cores=1))
 
 
 @pytest.mark.usefixtures("_cheaply")
