@@ -9,7 +9,7 @@ import numpy as np
 import laborzoo as lz
 from benchmarks import baselines, race
 from benchmarks.measure import Ratio
-from laborzoo.lab.koop import CPS_ROUNDING
+from laborzoo.replications.burdett_mortensen import CPS_ROUNDING
 
 REPEATS = 3
 BASELINES = {

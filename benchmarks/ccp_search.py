@@ -26,10 +26,10 @@ from pytensor.scan import until
 import laborzoo as lz
 from benchmarks.measure import Ratio, seconds, side_by_side
 from laborzoo.custom_ops import employment_values
-from laborzoo.custom_ops.career_likelihood import career_log_likelihood
-from laborzoo.lab.arcidiacono import MODEL, PARAMS, WORKERS, register
 from laborzoo.models.ccp_search.market import markets_of
 from laborzoo.models.ccp_search.priors import UNEMPLOYED
+from laborzoo.replications.ccp_search import MODEL, PARAMS, WORKERS, register
+from laborzoo.step_methods.ccp_search.mixture import career_log_likelihood
 
 
 def value_iteration(flow: Any, rates: Any, cost: Any, separation: Any, rho: float) -> Any:

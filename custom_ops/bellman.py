@@ -9,9 +9,10 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.blockwise import Blockwise
 
-from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.kernel_op import KernelOp, spread, unless_nan
 from laborzoo.errors import SpecificationError
+
+from .compiled import kernel
+from .kernel_op import KernelOp, spread, unless_nan
 
 MAX_STEPS = 100
 TOLERANCE = 1e-6  # On a Newton step, which leaves an error of about its square.

@@ -7,6 +7,7 @@ import hashlib
 import re
 from collections.abc import Callable
 from functools import cache, partial
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from numba.core import caching
 from laborzoo.caches import warn_uncached
 
 _ROOT = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^ *from (laborzoo[\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^ *from ((?:laborzoo|\.)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
@@ -67,7 +68,8 @@ def _source(module: str) -> tuple[str, list[str]]:
     path = _ROOT.joinpath(*module.split(".")[1:]).with_suffix(".py")
     text = path.read_text(encoding="utf-8") if path.is_file() else ""
     imported = []
-    for origin, names in _IMPORT.findall(text):
+    for written, names in _IMPORT.findall(text):
+        origin = resolve_name(written, module.rpartition(".")[0])
         imported += [origin, *(f"{origin}.{name}" for name in re.findall(r"\w+", names))]
     return text, imported
 

@@ -13,7 +13,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from pytensor.scalar.basic import ScalarOp
 from pytensor.tensor.elemwise import Elemwise
 
-from laborzoo.custom_ops.compiled import cache_key
+from .compiled import cache_key
 
 
 class ElementwiseOp(ScalarOp):

@@ -7,9 +7,10 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from laborzoo.custom_ops.implicit import Pass, newton_matrix, solve
-from laborzoo.custom_ops.kernel_op import unless_nan
 from laborzoo.errors import SpecificationError
+
+from .implicit import Pass, newton_matrix, solve
+from .kernel_op import unless_nan
 
 PASSES = 1000
 TOLERANCE = 1e-9  # On the last Newton step, which leaves an error of about its square.

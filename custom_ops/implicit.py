@@ -30,7 +30,7 @@ from pytensor.link.numba.dispatch.basic import (
 )
 from pytensor.tensor import TensorVariable
 
-from laborzoo.custom_ops.kernel_op import under_jax
+from .kernel_op import under_jax
 
 
 class Pass(NamedTuple):

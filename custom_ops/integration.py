@@ -14,8 +14,8 @@ import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorLike, TensorVariable
 
-from laborzoo.custom_ops import support
-from laborzoo.custom_ops.support import Piece
+from . import support
+from .support import Piece
 
 type LogFactor = Callable[[TensorVariable], TensorVariable]
 

@@ -17,9 +17,10 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
 
-from laborzoo.custom_ops.compiled import cache_key
-from laborzoo.custom_ops.elementwise_op import ElementwiseOp
 from laborzoo.errors import ConvergenceError, SpecificationError
+
+from .compiled import cache_key
+from .elementwise_op import ElementwiseOp
 
 
 class KernelOp(Op):

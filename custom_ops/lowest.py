@@ -7,9 +7,10 @@ import numpy as np
 from pytensor.gradient import disconnected_type
 from pytensor.graph.basic import Apply
 
-from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.kernel_op import KernelOp
 from laborzoo.errors import DataError
+
+from .compiled import kernel
+from .kernel_op import KernelOp
 
 FEW = 5
 

@@ -2,7 +2,7 @@
 
 import math
 
-from laborzoo.custom_ops.compiled import kernel
+from .compiled import kernel
 
 _TERMS = 1_000_000  # Either expansion below takes about 9√a.
 

@@ -10,8 +10,8 @@ from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize, register_useless
 
-from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.kernel_op import KernelOp
+from .compiled import kernel
+from .kernel_op import KernelOp
 
 
 @kernel

@@ -90,6 +90,8 @@ def require_continuous(name: str, dist: object) -> None:
 def pieces(dist: TensorVariable) -> list[Piece]:
     """A mixture has one for each component. Any other distribution has one."""
     op, inputs = dist.owner.op, dist.owner.inputs
+    if hasattr(op, "pieces") and (own := op.pieces(dist)):
+        return own
     if isinstance(op, pm.Mixture):
         weights, found = inputs[1], []
         for k, component in enumerate(_components(dist)):

@@ -9,16 +9,11 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.blockwise import Blockwise
 
-from laborzoo.custom_ops.bellman import (
-    MAX_STEPS,
-    TOLERANCE,
-    option_value,
-    root_in_jax,
-    solve_dominant,
-)
-from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.kernel_op import KernelOp, spread, unless_nan
 from laborzoo.errors import SpecificationError
+
+from .bellman import MAX_STEPS, TOLERANCE, option_value, root_in_jax, solve_dominant
+from .compiled import kernel
+from .kernel_op import KernelOp, spread, unless_nan
 
 _NO_SOLUTION = (
     "The value of unemployment was not found. Check that the inputs are finite, that no offer "

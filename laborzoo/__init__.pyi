@@ -8,6 +8,7 @@ from .data import datasets as datasets
 from .data.reader import read as read
 from .data.ties import spread_ties as spread_ties
 from .distributions import Above as Above
+from .distributions import AcceptedWage as AcceptedWage
 from .distributions import Below as Below
 from .distributions import CareerChoice as CareerChoice
 from .distributions import EquilibriumWage as EquilibriumWage

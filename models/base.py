@@ -1,68 +1,52 @@
-"""The base class of every model. A paper's folder fills in the methods with leading underscores."""
+"""The base class of every model."""
 
+import copy
+import inspect
 import json
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, Protocol
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 from numpy.random import Generator
+from pytensor.tensor import TensorLike, TensorVariable
 
+from laborzoo.arguments import evenly, generator, whole_number
 from laborzoo.data.reader import Columns, as_table
 from laborzoo.data.table import MAX_UNITS, STANDARD_COLUMNS, Table
 from laborzoo.errors import DataError, SamplerError, SpecificationError, unknown, warn_of
-from laborzoo.models import sampling
-from laborzoo.models.parameters import FrozenPriors, Parameter, choose_priors
-from laborzoo.models.priors import priors_to_json
-from laborzoo.results.arguments import evenly, generator, whole_number
+from laborzoo.inference import sampling
+from laborzoo.inference.evidence import Evidence, from_draws
 from laborzoo.results.estimate import Estimate
-from laborzoo.results.evidence import Evidence, from_draws
 from laborzoo.results.fit import Fit, fixed_values
 from laborzoo.step_methods import GibbsStep, Sweeper
+from laborzoo.step_methods.chains import data_groups
+
+from . import for_arviz, implied, people
+from .columns import Column, Rows, read_rows
+from .definition import Parameters
+from .design import Design, Encoding, Formula, read_design, read_formulas
+from .gibbs import Definition, definitions, gibbs_step
+from .parameters import FrozenMapping, FrozenPriors, Parameter, choose_priors
+from .priors import priors_to_json
+from .problem import Data, design_of
+from .problem import Problem as Problem
+from .supplied import sort_out, stand_in
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 logger = logging.getLogger("laborzoo")
 
-
-class Data(Protocol):
-    """A model's checked data."""
-
-    @property
-    def frame(self) -> pd.DataFrame:
-        """The standard columns that the model uses, cleaned."""
-
-    @property
-    def observed(self) -> np.ndarray:
-        """A row per unit of all that the likelihood is a density of, to tell data sets apart."""
-
-    @property
-    def units(self) -> int:
-        """The number of independent units."""
-
-    @property
-    def typical_wage(self) -> float:
-        """The default wage scale."""
-
-
-@dataclass(frozen=True)
-class Problem[D: Data]:
-    """Checked data, with the priors that apply to them in the data's own unit."""
-
-    data: D
-    priors: Mapping[str, Any]
-    wage_scale: float
-    notes: tuple[str, ...]
-    doubts: tuple[str, ...] = ()
-
-    @property
-    def fixed(self) -> dict[str, Any]:
-        """The parameters that are not estimated."""
-        return fixed_values(self.priors)
+type Seed = int | Generator | None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -71,59 +55,100 @@ class Model[D: Data](ABC):
 
     ``priors`` is None for the defaults, ``"paper"``, or a dict that overrides some of the
     defaults; a number in it fixes a parameter. ``wage_scale`` is the unit of relative priors,
-    and is the median wage unless given.
+    and is the median wage unless given. ``formulas`` lets parameters differ between people, as in
+    ``{"arrival": "~ age + (1 | region)"}``.
+
+    A new model gives its ``name``, ``parameters``, ``columns`` and ``_define``.
     """
 
     name: ClassVar[str]
+    parameters: ClassVar[Mapping[str, Parameter]] = {}
+    columns: ClassVar[Mapping[str, Column]] = {}
     _columns: ClassVar[tuple[str, ...]] = ()  # Standard column names beyond the shared ones.
     _own_samplers: ClassVar[tuple[str, ...]] = ()  # Further names that ``_sample`` accepts.
     priors: Any = field(default=None)
     wage_scale: float | None = None
+    formulas: Any = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        own = [name for name in vars(cls).get("columns", ()) if name not in STANDARD_COLUMNS]
+        cls._columns = (*cls._columns, *own)
 
     def __post_init__(self) -> None:
-        self._set("priors", FrozenPriors(choose_priors(self._parameters(), self.priors)))
+        texts = {} if self.formulas is None else self.formulas
+        each = read_formulas(texts, self._parameters() if self._is_open else {})
+        self._set("formulas", FrozenMapping({name: texts[name] for name in each}))
+        self._set("priors", FrozenPriors(choose_priors(self._all_parameters(), self.priors)))
+        for formula in each.values():
+            formula.check(self.priors)
         if self.wage_scale is not None:
             self._set("wage_scale", Parameter(1.0).checked_value("wage_scale", self.wage_scale))
 
-    def build(self, data: Any, *, columns: Columns = None) -> pm.Model:
-        """An ordinary PyMC model of ``data``: a DataFrame, a path or an array of wages."""
-        problem = self._problem(data, columns)
+    def define(
+        self, data: object, *, columns: Columns = None, **parameters: TensorLike
+    ) -> dict[str, TensorVariable]:
+        """Add this model of ``data`` to the PyMC model in context. Returns its variables by name.
+
+        A parameter given here is a number or a tensor: one value, or one for each row of the data.
+        The others take their priors. To add a model twice, use ``with pm.Model("a name"):``.
+        """
+        if pm.Model.get_context(error_if_none=False) is None:
+            raise SpecificationError("Call define inside `with pm.Model():`, or use build.")
+        table, known = as_table(data, columns, self._columns), self._all_parameters()
+        priors, tensors = sort_out(parameters, known, len(table))
+        if tensors and not self._is_open:
+            raise SpecificationError(
+                "This model's _define takes no tensors. See adding-a-model.md."
+            )
+        priors |= {name: stand_in(known[name], self.priors.get(name)) for name in tensors}
+        problem = (self._with_priors(priors) if priors else self)._problem(table)
+        if unused := [name for name in parameters if name not in problem.priors]:
+            raise SpecificationError(f"These data say nothing about {unused[0]}. Leave it out.")
         warn_of(problem.doubts)
-        return self._build(problem)
+        return self._add(problem, tensors)
+
+    def build(self, data: object, *, columns: Columns = None) -> pm.Model:
+        """An ordinary PyMC model of ``data``: a DataFrame, a path or an array of wages."""
+        outer = pm.Model.get_context(error_if_none=False)
+        if outer is not None and not definitions(outer):
+            warn_of(["build makes a model of its own. To add to the one in context, use define."])
+        with pm.Model(model=None) as model:
+            self.define(data, columns=columns)
+        return model
 
     def gibbs_steps(self, sampler: str = "gibbs", *, keep_latent: bool = False) -> list[GibbsStep]:
         """The step methods of ``"gibbs"`` or ``"gibbs-paper"``, for the PyMC model in context.
 
-        ``keep_latent`` stores each draw's latent variables as the sampler statistic ``latent``.
+        There is one for each time that this specification was defined in it. ``keep_latent``
+        stores each draw's latent variables as the sampler statistic ``latent``.
         """
         if sampler not in sampling.GIBBS:
             raise SamplerError(unknown("Gibbs sampler", sampler, sampling.GIBBS))
         context = pm.Model.get_context(error_if_none=False)
-        builder, problem, covered = getattr(context, "_laborzoo", (None, None, ()))
-        if problem is None or builder != self:
+        ours = [x for x in (definitions(context) if context else ()) if x.specification == self]
+        if not ours:
             raise SamplerError(
-                "gibbs_steps() needs the PyMC model that this same specification built. "
-                "Call it inside `with model.build(data):`."
+                "gibbs_steps() needs a PyMC model that this same specification built or was defined "
+                "in. Call it inside `with model.build(data):`, or after model.define(data). A model "
+                "that pm.do, pm.observe or copy returned is another one: use pm.sample() alone."
             )
-        sweeper = self._sweeper(problem, improved=sampler == "gibbs")
-        if not sweeper.updates:
-            raise SamplerError("The Gibbs sampler has no parameter to draw here. Use NUTS.")
-        drawn = [context[name] for name in sweeper.updates]
-        return [GibbsStep(drawn, sweeper=sweeper, covered=covered, keep_latent=keep_latent)]
+        make = partial(self._sweeper, improved=sampler == "gibbs")
+        return [gibbs_step(definition, make, keep_latent) for definition in ours]
 
     def fit(
         self,
-        data: Any,
+        data: object,
         sampler: sampling.Sampler = "auto",
         draws: int = 1000,
         tune: int = 1000,
         chains: int = 4,
-        random_seed: int | Generator | None = None,
+        random_seed: Seed = None,
         *,
         columns: Columns = None,
         keep_latent: bool = False,
         **sample_kwargs: Any,
-    ) -> Fit:
+    ) -> Fit[Self, D]:
         """Sample the posterior, and warn if the result should not be trusted.
 
         ``sampler`` is ``"auto"``, ``"gibbs"``, ``"gibbs-paper"``, ``"nuts"``, a NUTS backend
@@ -135,6 +160,10 @@ class Model[D: Data](ABC):
         began = time.perf_counter()
         run = sampling.Run(draws, tune, chains, generator(random_seed), sample_kwargs)
         sampling.check_name(sampler, self._own_samplers)
+        if self._encoding:  # Another fit's centring and levels are not these data's.
+            again = self._knowing(None).fit
+            options = {"columns": columns, "keep_latent": keep_latent, **sample_kwargs}
+            return again(data, sampler, draws, tune, chains, run.rng, **options)
         problem = self._problem(data, columns)
         if len(problem.fixed) == len(problem.priors):
             raise SpecificationError("Every parameter is fixed. Give at least one a prior.")
@@ -143,16 +172,19 @@ class Model[D: Data](ABC):
             idata = self._sample_by_steps(problem, sampler, run, keep_latent)
         else:
             idata = self._sample(problem, sampler, run, keep_latent)
+        if "observed_data" not in idata.children:
+            idata.update(data_groups(self._build(problem, guided=False)))
+        caveats = *problem.doubts, *self._caveats(problem), *problem.design.caveats()
         sampling_seconds = float(idata.posterior.attrs["sampling_time"])
-        fit = Fit(
-            model=self,
+        fit: Fit[Self, D] = Fit(
+            model=self._knowing(problem.design.encoding),
             data=problem.data.frame,
             idata=idata,
             sampler=sampling.name_of(sampler),
             priors=dict(problem.priors),
             wage_scale=problem.wage_scale,
             notes=(*problem.notes, *self._notes_on(idata)),
-            caveats=(*problem.doubts, *self._caveats(problem), *run.cut_short(idata)),
+            caveats=(*caveats, *run.cut_short(idata)),
             compile_seconds=time.perf_counter() - began - sampling_seconds,
             sampling_seconds=sampling_seconds,
         )
@@ -160,21 +192,28 @@ class Model[D: Data](ABC):
         return fit
 
     def simulate(
-        self, params: Mapping[str, Any], n: int, random_seed: int | Generator | None = None
+        self,
+        params: Mapping[str, Any],
+        n: int,
+        random_seed: Seed = None,
+        *,
+        covariates: object = None,
     ) -> pd.DataFrame:
-        """Simulated data on ``n`` units, marked by a ``simulated`` column, that ``fit`` accepts."""
-        n = self._units(n)
-        frame = self._simulate(self._checked(params), n, generator(random_seed))
-        return frame.assign(simulated=True)
+        """Simulated data on ``n`` units, marked by a ``simulated`` column, that ``fit`` accepts.
+
+        A model with formulas needs ``covariates``: a row for each unit, or rows to draw from.
+        """
+        return self._simulated(self._simulate, params, n, random_seed, covariates)
 
     def log_likelihood(
-        self, data: Any, params: Mapping[str, Any], *, columns: Columns = None
+        self, data: object, params: Mapping[str, Any], *, columns: Columns = None
     ) -> np.ndarray:
         """One value per independent unit, with the latent variables integrated out."""
         checked = self._read(as_table(data, columns, self._columns))
+        self._warn_if_centred_afresh()
         return self._likelihood(checked)(self._checked(params))
 
-    def mle(self, data: Any, *, columns: Columns = None) -> Estimate:
+    def mle(self, data: object, *, columns: Columns = None) -> Estimate:
         """Maximum likelihood. Of the priors, only the fixed values matter."""
         problem = self._problem(data, columns)
         return self._doubted(self._mle(problem), problem)
@@ -187,39 +226,78 @@ class Model[D: Data](ABC):
     def __repr__(self) -> str:
         defaults = {option.name: option.default for option in fields(self)}
         shown = {n: v for n, v in self._options().items() if v != defaults[n]}
-        parameters = self._parameters()
+        parameters = self._all_parameters()
         if changed := {n: p for n, p in self.priors.items() if p != parameters[n].default}:
             shown["priors"] = (
                 "paper" if self.priors == choose_priors(parameters, "paper") else changed
             )
         return f"{type(self).__name__}({', '.join(f'{n}={v!r}' for n, v in shown.items())})"
 
-    # What a paper's folder provides.
+    # The definition.
 
     @abstractmethod
+    def _define(self, data: D, given: Parameters) -> None:
+        """Add the model's variables to the PyMC model in context.
+
+        One that takes only a ``Problem`` makes its own parameters, and so is closed to formulas
+        and to ``define``'s tensors.
+        """
+
+    # What follows from it, unless a model has a faster or fuller version.
+
     def _parameters(self) -> Mapping[str, Parameter]:
-        """The parameters under these options."""
+        """The parameters under these options, less those that formulas add."""
+        return self.parameters
 
-    @abstractmethod
     def _read(self, table: Table) -> D:
         """Check each row."""
+        if not self.columns:
+            raise SpecificationError(f"{type(self).__name__} must declare its columns.")
+        return read_rows(table, self.columns, self._design(table, self.columns))  # type: ignore[return-value]
 
-    @abstractmethod
-    def _define(self, problem: Problem[D]) -> None:
-        """Add the model's variables to the PyMC model in context."""
+    def _simulate(self, params: dict[str, Any], n: int, rng: Generator) -> pd.DataFrame:
+        """A parameter that has a formula comes with a value for each unit."""
+        defaults = {name: column.default for name, column in self.columns.items()}
+        columns = {name: np.full(n, x) for name, x in defaults.items()}
+        rows: Any = Rows(pd.DataFrame(columns), columns, Design.alike(np.arange(n)))
+        model = self._at(rows, {name: pt.constant(np.asarray(x)) for name, x in params.items()})
+        return implied.as_frame(implied.draws(model, rng), defaults, n)
 
-    @abstractmethod
-    def _simulate(self, params: dict[str, Any], n: int, rng: Generator) -> pd.DataFrame: ...
-
-    @abstractmethod
     def _likelihood(self, data: D) -> Callable[[dict[str, Any]], np.ndarray]:
         """A function from parameter values to each unit's log likelihood."""
+        return implied.likelihood(partial(self._at, data), data.units)
 
-    @abstractmethod
-    def _plots(self) -> Mapping[str, Callable[[Fit, Any], None]]:
+    def _mle(self, problem: Problem[D]) -> Estimate:
+        return implied.estimate(self._build(problem, guided=False), problem)
+
+    def _plots(self) -> Mapping[str, Callable[[Fit, "Axes"], None]]:
         """Functions that draw a fit on some axes, by kind. ``"fit"`` is the default."""
+        return {"fit": partial(implied.draw_fit, next(iter(self.columns), ""))}
 
-    # What it may replace.
+    def _predict(self, fit: Fit, n: int, draws: int, rng: Generator) -> list[pd.DataFrame]:
+        design = design_of(fit.checked)
+        return [
+            people.simulate(self._simulate, x, design, n, rng) for x in fit.parameter_draws(draws)
+        ]
+
+    def _replicate(self, fit: Fit, built: pm.Model, rng: Generator) -> Mapping[str, np.ndarray]:
+        """Each observed variable of the PyMC model, drawn again at every draw of the fit."""
+        return for_arviz.replicate(fit, built, rng)
+
+    def _pointwise(self, fit: Fit, draws: int | None) -> np.ndarray:
+        sizes, likelihood = fit.idata["posterior"].sizes, self._likelihood(fit.checked)
+        at = evenly(sizes["draw"], draws and -(-draws // sizes["chain"]))
+        chains = [fit.parameters_at(chain * sizes["draw"] + at) for chain in range(sizes["chain"])]
+        return np.array([[likelihood(params) for params in chain] for chain in chains])
+
+    def _prior_predict(self, truth: Fit, n: int, rng: Generator) -> pd.DataFrame:
+        """Data like the fit's at its one draw, which holds the parameters and nothing latent."""
+        return self._predict(truth, n, 1, rng)[0]
+
+    def _log_evidence(self, fit: Fit, method: str, rng: Generator, **options: Any) -> Evidence:
+        return from_draws(self._build(self._problem_of(fit)), fit.idata, method, rng, **options)
+
+    # What a model may add.
 
     def _needs(self, data: D) -> list[str]:
         """The optional parameters that these data bring in."""
@@ -229,19 +307,28 @@ class Model[D: Data](ABC):
         """Refuse data that cannot be fitted as a whole, and return any notes for the user."""
         return []
 
+    def _caveats(self, problem: Problem[D]) -> list[str]:
+        """Warnings about this model on these data, which stay with the fit."""
+        return []
+
+    def _notes_on(self, idata: xr.DataTree) -> list[str]:
+        """Anything to tell the user about how the draws were made."""
+        return []
+
     def _derived_names(self) -> tuple[str, ...]:
         """Variables that a fit reports and that follow from the parameters."""
         return ()
 
-    def _sweeper(self, problem: Problem[D], improved: bool) -> Sweeper:
-        """The Gibbs sampler, or a ``SamplerError`` that says why there is none."""
-        raise SamplerError("This model has no Gibbs sampler. Use sampler='nuts'.")
-
-    def _mle(self, problem: Problem[D]) -> Estimate:
-        raise SpecificationError("This model has no maximum-likelihood estimator. Use fit.")
+    def _tables(self) -> Mapping[str, Callable[..., pd.DataFrame | pd.Series]]:
+        """Functions from a fit and any options to a table, by kind."""
+        return {}
 
     def _counterfactual(self, fit: Fit, level: float, **policy: Any) -> pd.DataFrame:
         raise SpecificationError("This model has no policies to change.")
+
+    def _sweeper(self, problem: Problem[D], improved: bool) -> Sweeper:
+        """The Gibbs sampler, or a ``SamplerError`` that says why there is none."""
+        raise SamplerError("This model has no Gibbs sampler. Use sampler='nuts'.")
 
     def _fastest_sampler(self, problem: Problem[D]) -> str:
         try:
@@ -270,38 +357,9 @@ class Model[D: Data](ABC):
             return sampling.by_steps(sampler, run, problem.data.frame)
 
     def _nuts_effort(self, problem: Problem[D]) -> sampling.Effort:
-        return sampling.Effort()
-
-    def _caveats(self, problem: Problem[D]) -> list[str]:
-        """Warnings about this model on these data, which stay with the fit."""
-        return []
-
-    def _notes_on(self, idata: xr.DataTree) -> list[str]:
-        """Anything to tell the user about how the draws were made."""
-        return []
-
-    def _log_evidence(self, fit: Fit, method: str, rng: Generator, **options: Any) -> Evidence:
-        return from_draws(self._build(self._problem_of(fit)), fit.idata, method, rng, **options)
-
-    def _pointwise(self, fit: Fit, draws: int | None) -> np.ndarray:
-        sizes, likelihood = (
-            fit.idata["posterior"].sizes,
-            self._likelihood(self._problem_of(fit).data),
-        )
-        at = evenly(sizes["draw"], draws and -(-draws // sizes["chain"]))
-        chains = [fit._parameters_at(chain * sizes["draw"] + at) for chain in range(sizes["chain"])]
-        return np.array([[likelihood(params) for params in chain] for chain in chains])
-
-    def _predict(self, fit: Fit, n: int, draws: int, rng: Generator) -> list[pd.DataFrame]:
-        return [self._simulate(params, n, rng) for params in fit.parameter_draws(draws)]
-
-    def _prior_predict(self, truth: Fit, n: int, rng: Generator) -> pd.DataFrame:
-        """Data like the fit's at its one draw, which holds the parameters and nothing latent."""
-        return self._predict(truth, n, 1, rng)[0]
+        return sampling.Effort(0.95 if problem.design.groups else 0.9)
 
     # The machinery.
-
-    _priors_to_json = staticmethod(priors_to_json)
 
     @staticmethod
     def _units(n: Any) -> int:
@@ -325,53 +383,158 @@ class Model[D: Data](ABC):
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
 
+    @property
+    def _is_open(self) -> bool:
+        return len(inspect.signature(self._define).parameters) > 1
+
+    @property
+    def _encoding(self) -> Encoding | None:
+        """A fit's model keeps the centring and the levels of the fit's data."""
+        return vars(self).get("_learned")
+
+    @property
+    def _formulas(self) -> dict[str, Formula]:
+        return read_formulas(self.formulas, self._parameters()) if self.formulas else {}
+
+    def _knowing(self, encoding: Encoding | None) -> Self:
+        if encoding is self._encoding:
+            return self
+        (other := copy.copy(self))._set("_learned", encoding)
+        return other
+
+    def _with_priors(self, priors: Mapping[str, object]) -> Self:
+        options = {name: x for name, x in self._options().items() if name not in priors}
+        return type(self)(**options, priors={**self.priors, **priors})._knowing(self._encoding)
+
+    def _all_parameters(self) -> dict[str, Parameter]:
+        added = (pair for formula in self._formulas.values() for pair in formula.parameters())
+        return {**self._parameters(), **dict(added)}
+
+    def _reported(self) -> list[str]:
+        """The derived variables, with their means and their values by group."""
+        groups = dict.fromkeys(group for f in self._formulas.values() for group in f.groups)
+        derived = self._derived_names()
+        by_group = [f"{name}_by_{g}" for name in (*self._parameters(), *derived) for g in groups]
+        return [*derived, *(f"mean_{name}" for name in derived), *by_group]
+
     def _options(self) -> dict[str, Any]:
         """The constructor's arguments, less those that ``priors`` holds."""
-        names = [option.name for option in fields(self)]
-        return {n: getattr(self, n) for n in names if n != "priors" and n not in self.priors}
+        names = [x.name for x in fields(self) if x.name not in ("priors", "formulas", *self.priors)]
+        options = {name: getattr(self, name) for name in names}
+        return options | ({"formulas": dict(self.formulas)} if self.formulas else {})
 
-    def _problem(self, data: Any, columns: Columns = None) -> Problem[D]:
+    def _design(self, table: Table, outcomes: Collection[str]) -> Design:
+        """For ``_read``: which of the table's units share their parameters."""
+        return read_design(self._formulas, self.formulas, table, outcomes, self._encoding)
+
+    def _people(self, covariates: object, n: int = 1) -> Design:
+        """Those whom some covariates describe or, without formulas, so many alike."""
+        if bool(self.formulas) != (covariates is not None):
+            raise SpecificationError("Pass covariates if the model has formulas, and only then.")
+        if covariates is None:
+            return Design.alike(np.arange(n))
+        if len(table := as_table(covariates)) == 0:
+            raise DataError("The covariates are empty: they have no rows.")
+        return self._design(table, ())
+
+    def _with_people(self, fit: Fit, covariates: object) -> Fit:
+        return people.described_by(fit, self._people(covariates))
+
+    def _warn_if_centred_afresh(self) -> None:
+        if not self._encoding:
+            warn_of(doubt for formula in self._formulas.values() for doubt in formula.unanchored())
+
+    def _simulated(
+        self,
+        how: people.Simulator,
+        params: Mapping[str, Any],
+        n: int,
+        seed: Seed,
+        covariates: object,
+    ) -> pd.DataFrame:
+        n, rng = self._units(n), generator(seed)
+        design = self._people(covariates, n)
+        return people.simulate(how, self._checked(params), design, n, rng).assign(simulated=True)
+
+    def _problem(self, data: object, columns: Columns = None) -> Problem[D]:
         table = data if isinstance(data, Table) else as_table(data, columns, self._columns)
         checked = self._read(table)
-        scale = self.wage_scale or checked.typical_wage
+        scale, design = self.wage_scale or checked.typical_wage, design_of(checked)
         if not scale > 0:
             raise DataError("The median wage is not positive. Give the model a wage_scale.")
         needed = self._needs(checked)
+        for name, formula in design.formulas.items():
+            if formula.parameter.optional and name not in needed:
+                raise DataError(f"The data say nothing about {name}. Drop its formula.")
+            needed += [added for added, _ in formula.parameters()]
         priors = {
             name: parameter.absolute(self.priors.get(name, parameter.default), scale, checked.units)
-            for name, parameter in self._parameters().items()
+            for name, parameter in self._all_parameters().items()
             if not parameter.optional or name in needed
         }
+        if not self._encoding:
+            design.check()
         notes = [_say_columns(table, checked.frame), *table.notes, *self._review(checked, priors)]
         if unused := [name for name in self.priors if name not in priors]:
             notes.append(f"The data say nothing about {', '.join(unused)}, so it is left out.")
         logger.info(" ".join(notes))
         doubts = table.doubts(checked.frame.columns, getattr(self, "top_code", None))
-        return Problem(checked, priors, scale, tuple(notes), tuple(doubts))
+        return Problem(checked, priors, scale, tuple(notes), (*doubts, *design.doubts()))
+
+    def _data_of(self, frame: pd.DataFrame) -> D:
+        return self._read(as_table(frame, None, self._columns))
 
     def _problem_of(self, fit: Fit) -> Problem[D]:
         """The problem that a fit solved, with the priors that it recorded."""
-        checked = self._read(as_table(fit.data, None, self._columns))
-        return Problem(checked, fit.priors, fit.wage_scale, fit.notes)
+        return Problem(fit.checked, fit.priors, fit.wage_scale, fit.notes)
 
-    def _build(self, problem: Problem[D]) -> pm.Model:
+    def _add(
+        self, problem: Problem[D], supplied: Mapping[str, TensorVariable], **how: Any
+    ) -> dict[str, TensorVariable]:
+        model = pm.modelcontext(None)
+        before = {*model.root.named_vars.values()}
+        given = Parameters(problem, self._all_parameters(), supplied, **how)
+        try:
+            self._define(*((problem.data, given) if self._is_open else (problem,)))  # type: ignore[arg-type]
+        except ValueError as error:
+            if "already exists" not in str(error):
+                raise
+            raise SpecificationError(
+                f'{error} Rename yours, or call define under `with pm.Model("a name"):`.'
+            ) from None
+        new = [x for x in model.root.named_vars.values() if x not in before]
+        terms = [x for x in (*model.root.basic_RVs, *model.root.potentials) if x not in before]
+        definitions(model).append(Definition(self, problem, given, terms))
+        return given.variables | {x.name.removeprefix(model.name_for("")): x for x in new}
+
+    def _build(self, problem: Problem[D], guided: bool = True, points: int = 0) -> pm.Model:
+        """For our own samplers. ``Parameters`` describes the options."""
         with pm.Model(model=None) as model:
-            self._define(problem)
-        model._laborzoo = self, problem, [*model.basic_RVs, *model.potentials]
+            self._add(problem, {}, guided=guided, points=points)
         return model
+
+    def _at(self, data: D, values: Mapping[str, TensorVariable]) -> pm.Model:
+        """With every parameter given."""
+        with pm.Model(model=None) as model:
+            self._add(Problem(data, dict.fromkeys(values, 0.0), 1.0, ()), values)
+        return model
+
+    def _to_arviz(self, fit: Fit, rng: Generator) -> xr.DataTree:
+        built = self._build(self._problem_of(fit), guided=False)
+        return for_arviz.completed(fit, built, self._replicate(fit, built, rng), rng)
 
     def _checked(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """Parameter values from the user, completed by those that the priors fix."""
         if not hasattr(params, "keys"):
             raise SpecificationError(f"params must be a dict by variable name, not {params!r}.")
-        parameters = self._parameters()
-        values = fixed_values(self.priors)
+        parameters, values = self._all_parameters(), fixed_values(self.priors)
         for name, value in dict(params).items():
             if name in parameters:
                 values[name] = parameters[name].checked_value(name, value)
-            elif name not in self._derived_names():
+            elif name not in self._reported():
                 raise SpecificationError(unknown("parameter", name, parameters))
-        if missing := [n for n in parameters if n not in values and not parameters[n].optional]:
+        required = [name for name, x in self._parameters().items() if not x.optional]
+        if missing := [name for name in required if name not in values]:
             raise SpecificationError(f"params lacks {', '.join(missing)}. Give each a value.")
         return values
 

@@ -2,14 +2,18 @@
 
 import ast
 import re
-from collections.abc import Mapping
-from typing import Any
+import warnings
+from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from laborzoo.data.table import Table
 from laborzoo.errors import DataError, SpecificationError, unknown
+
+if TYPE_CHECKING:  # Formulaic is slow to import.
+    from formulaic import ModelSpec, SimpleFormula
 
 MAX_TERMS = 200
 _CALLS = (
@@ -21,53 +25,97 @@ _SYNTAX = (
     *(ast.Name, ast.Constant, ast.List, ast.Load, ast.keyword),
     *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
 )
+_GROUP = re.compile(r"(^|[~+])\s*\(\s*1\s*\|\s*([^\W\d]\w*)\s*\)(?=\s*(?:\+|$))")
+_STATEFUL = ("center", "scale", "standardize", "poly", "bs", "cr")
+_EXAMPLE = 'Write it like "~ age + college + (1 | region)".'
 
 
-def parse(text: Any) -> Any:
+def split(text: object) -> tuple[str | None, tuple[str, ...]]:
+    """A formula's ordinary terms, if it has any, and the columns of its ``(1 | group)`` terms."""
+    if not isinstance(text, str):
+        raise SpecificationError(f"{text!r} is not a formula with a right side alone. {_EXAMPLE}")
+    groups = tuple(dict.fromkeys(name for _, name in _GROUP.findall(text)))
+    rest = _GROUP.sub(r"\1 1", text)
+    if re.search(r"(^|[~+:*])\s*\([^()]*\|", rest):
+        raise SpecificationError(
+            f"In {text!r}, only an intercept can vary by group, in a term of its own, and the "
+            f"group's column must be named like a Python variable. {_EXAMPLE}"
+        )
+    if groups and re.fullmatch(r"[\s~+1]*", rest):
+        return None, groups
+    parse(rest, shown=text)
+    return rest, groups
+
+
+def parse(text: object, shown: str | None = None) -> "SimpleFormula":
     """A one-sided formula with an intercept and at least one more term."""
     import formulaic
 
-    example = 'Write it like "~ age + college".'
+    quoted, example = repr(shown or text), _EXAMPLE if shown else 'Write it like "~ age + college".'
     try:
         formula = formulaic.Formula(text) if isinstance(text, str) else None
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
         reason = str(error).splitlines()[0]
         raise SpecificationError(
-            f"Cannot read the formula {text!r} ({reason}). {example}"
+            f"Cannot read the formula {quoted} ({reason}). {example}"
         ) from None
     if not isinstance(formula, formulaic.SimpleFormula):
-        raise SpecificationError(f"{text!r} is not a formula with a right side alone. {example}")
+        raise SpecificationError(f"{quoted} is not a formula with a right side alone. {example}")
     if "1" not in map(str, formula) or len(formula) < 2:
-        raise SpecificationError(f"{text!r} needs an intercept and a covariate. {example}")
+        raise SpecificationError(f"{quoted} needs an intercept and a covariate. {example}")
     for factor in (factor for term in formula for factor in term.factors):
         if factor.eval_method.value == "python":
-            _refuse_code(ast.parse(re.sub("`[^`]*`", "x", factor.expr), mode="eval").body, text)
+            _refuse_code(ast.parse(re.sub("`[^`]*`", "x", factor.expr), mode="eval").body, quoted)
     return formula
+
+
+def lost_powers(text: str) -> list[str]:
+    """A warning for each ``age^2``, which in a formula is ``age`` crossed with itself."""
+    from formulaic.parser.algos.tokenize import tokenize
+
+    tokens = list(tokenize(text))
+    return [
+        f"In the formula {text!r}, {x.token}{power.token}{n.token} is just {x.token}, so no power "
+        f"of it is fitted. Write I({x.token}**{n.token})."
+        for x, power, n in zip(tokens, tokens[1:], tokens[2:], strict=False)
+        if power.token in ("^", "**") and x.kind.value in ("name", "python")
+    ]
+
+
+def learned_terms(text: str) -> list[str]:
+    """The terms, such as ``center(age)``, whose values in one row depend on the other rows."""
+    factors = (factor.expr for term in parse(text) for factor in term.factors)
+    return [x for x in dict.fromkeys(factors) if re.search(rf"\b({'|'.join(_STATEFUL)})\(", x)]
 
 
 def _refuse_code(node: ast.AST, text: str) -> None:
     """Formulaic runs any Python in a formula, and a formula can arrive in someone's saved fit."""
+    match node:
+        case ast.BinOp(left, ast.BitXor(), ast.Constant(power)):
+            raise SpecificationError(
+                f"Inside a call, ^ is no power. In the formula {text}, write "
+                f"I({ast.unparse(left)}**{power!r})."
+            )
     if isinstance(node, ast.Call) and ast.unparse(node.func) in _CALLS:
         children: Any = [*node.args, *node.keywords]
     elif isinstance(node, _SYNTAX) or ast.unparse(node) in _CALLS:
         children = () if isinstance(node, ast.Attribute) else ast.iter_child_nodes(node)
     else:
         raise SpecificationError(
-            f"The formula {text!r} cannot use {ast.unparse(node)}. Use arithmetic, comparisons and "
+            f"The formula {text} cannot use {ast.unparse(node)}. Use arithmetic, comparisons and "
             f"{', '.join(_CALLS)}, or make the column yourself."
         )
     for child in children:
         _refuse_code(child, text)
 
 
-def covariates(
-    formulas: Mapping[str, str], table: Table, outcomes: tuple[str, ...]
-) -> pd.DataFrame:
+def covariates(texts: Iterable[str], table: Table, outcomes: Collection[str]) -> pd.DataFrame:
     """The complete columns that the formulas name."""
-    columns = {}
-    names = sorted({n for text in formulas.values() for n in _column_names(parse(text))})
-    table = table.matching(names)
-    for name in names:
+    columns, names = {}, set()
+    for terms, groups in map(split, texts):
+        names |= {*groups, *(_column_names(parse(terms)) if terms else ())}
+    table = table.matching(sorted(names))
+    for name in sorted(names):
         if name in outcomes:
             raise SpecificationError(f"{name!r} is an outcome, so it cannot be in a formula.")
         if name not in table:
@@ -86,7 +134,7 @@ def covariates(
     return pd.DataFrame(columns, index=range(len(table)))
 
 
-def _column_names(formula: Any) -> set[str]:
+def _column_names(formula: "SimpleFormula") -> set[str]:
     names = set()
     for factor in (factor for term in formula for factor in term.factors):
         if factor.eval_method.value == "lookup":
@@ -100,32 +148,50 @@ def _column_names(formula: Any) -> set[str]:
     return names
 
 
-def design(text: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """The formula's columns, less the intercept."""
-    import formulaic
+class Terms:
+    """A formula's columns, less the intercept, with the centring and levels of the first rows."""
 
-    for name, column in frame.select_dtypes("category").items():
-        if len(column.cat.categories) > MAX_TERMS:
+    def __init__(self, text: str, frame: pd.DataFrame) -> None:
+        self.text, formula = text, parse(text)
+        for name in sorted(_column_names(formula)):
+            if (
+                frame[name].dtype == "category"
+                and (n := len(frame[name].cat.categories)) > MAX_TERMS
+            ):
+                raise DataError(
+                    f"{name!r} holds text with {n:,} different values, and a formula may make "
+                    f"{MAX_TERMS} columns. Convert it to numbers, merge values, or use (1 | {name})."
+                )
+        self._spec = self._evaluate(formula, frame).model_spec
+        if not 1 < len(self._spec.column_names) <= MAX_TERMS + 1:
             raise DataError(
-                f"{name!r} holds text with {len(column.cat.categories):,} different values, and a "
-                f"formula may make {MAX_TERMS} columns. Convert it to numbers, or merge values."
+                f"The formula {text!r} makes {len(self._spec.column_names) - 1} columns from these "
+                f"data. It must make from 1 to {MAX_TERMS}."
             )
-    try:
-        with np.errstate(all="ignore"):  # What is not finite is refused below.
-            matrix = parse(text).get_model_matrix(frame, context={}, na_action="ignore")
-    except (formulaic.errors.FormulaicError, ValueError) as error:
-        raise DataError(f"The formula {text!r} fails on these data: {error}") from error
-    matrix = pd.DataFrame(np.asarray(matrix, float), columns=list(matrix.columns))
-    if bad := list(matrix.columns[~np.isfinite(matrix).all()]):
-        raise DataError(
-            f"{', '.join(bad)} is not finite in every row. Change the formula {text!r}."
-        )
-    if not 1 < matrix.shape[1] <= MAX_TERMS + 1:
-        raise DataError(
-            f"The formula {text!r} makes {matrix.shape[1] - 1} columns from these data. "
-            f"It must make from 1 to {MAX_TERMS}."
-        )
-    return matrix.drop(columns="Intercept")
+
+    def __call__(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """For these rows, or any others with the same columns."""
+        matrix = self._evaluate(self._spec, frame)
+        matrix = pd.DataFrame(np.asarray(matrix, float), columns=list(matrix.columns))
+        if bad := list(matrix.columns[~np.isfinite(matrix).all()]):
+            raise DataError(
+                f"{', '.join(bad)} is not finite in every row. Change the formula {self.text!r}."
+            )
+        return matrix.drop(columns="Intercept")
+
+    def _evaluate(self, formula: "SimpleFormula | ModelSpec", frame: pd.DataFrame) -> pd.DataFrame:
+        from formulaic.errors import DataMismatchWarning, FormulaicError
+
+        try:
+            # What is not finite is refused later. Formulaic would take a new level for the first.
+            with (
+                np.errstate(all="ignore"),
+                warnings.catch_warnings(action="error", category=DataMismatchWarning),
+            ):
+                return formula.get_model_matrix(frame, context={}, na_action="ignore")
+        except (FormulaicError, DataMismatchWarning, ValueError) as error:
+            reason = str(error).partition(" They are being")[0]
+            raise DataError(f"The formula {self.text!r} fails on these data: {reason}") from error
 
 
 def refuse_collinear(terms: pd.DataFrame) -> None:

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from laborzoo.errors import FitFileError
-from laborzoo.models.base import Model
-from laborzoo.models.priors import priors_from_json
-from laborzoo.models.registry import MODELS, model_class
 from laborzoo.results import storage
 from laborzoo.results.fit import Fit, fixed_values
+
+from .base import Model
+from .priors import priors_from_json
+from .registry import MODELS, model_class
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -20,7 +21,9 @@ def load(path: str | os.PathLike[str]) -> Fit:
         model = _class_named(specification["model"])(**specification["options"])
         record["priors"] = priors_from_json(record["priors"])
         record |= {name: tuple(record[name]) for name in ("notes", "caveats")}
-        fit = Fit(model=model, data=data, idata=idata, **record)
+        if model.formulas:
+            model = model._knowing(model._data_of(data).design.encoding)
+        fit: Fit = Fit(model=model, data=data, idata=idata, **record)
         drawn = record["priors"].keys() - fixed_values(record["priors"])
         if lacking := sorted(drawn - idata["posterior"].data_vars.keys()):
             raise ValueError(f"it has no draws of {', '.join(lacking)}")

@@ -10,9 +10,12 @@ import numpy as np
 import pandas as pd
 
 from laborzoo.errors import SpecificationError, unknown
-from laborzoo.models.priors import Prior, frozen, is_number, priors_to_json
 
-_JOINT_FAMILIES = {"simplex": "Dirichlet", "covariance": "InverseWishart"}
+from .links import Link
+from .priors import Prior, frozen, is_number, priors_to_json
+
+_JOINT_FAMILIES = {"simplex": "Dirichlet", "covariance": "InverseWishart", "pooled": "Pooled"}
+_LINKS = {(-math.inf, math.inf): Link.IDENTITY, (0.0, math.inf): Link.LOG, (0.0, 1.0): Link.LOGIT}
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Parameter:
     Values lie strictly between ``above`` and ``below``; ``at_least`` or ``at_most`` replaces one
     of those by a bound that may be reached. An ``optional`` parameter enters the model only when
     the data have the columns for it. In ``shape``, None is a length that the data decide.
+    Unless ``varies`` is false, it may differ between people or markets, and so take a formula.
     """
 
     default: Any
@@ -33,7 +37,16 @@ class Parameter:
     at_least: float | None = None
     at_most: float | None = None
     shape: tuple[int | None, ...] = ()
-    structure: Literal["simplex", "increasing", "covariance"] | None = None
+    structure: Literal["simplex", "increasing", "covariance", "pooled"] | None = None
+    varies: bool = True
+
+    @property
+    def link(self) -> Link | None:
+        """The scale on which a formula shifts it, which its bounds decide. None if it takes none."""
+        if not self.varies or self.structure not in (None, "increasing"):
+            return None
+        link = _LINKS.get(self.bounds)
+        return link if not self.shape or (link is Link.LOG and len(self.shape) == 1) else None
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -81,7 +94,7 @@ class Parameter:
             )
         if prior.joint:
             return prior
-        (lower, upper), (least, most) = self.bounds, prior.scipy.support()
+        (lower, upper), (least, most) = self.bounds, prior.support
         if least < lower - 1e-9:
             raise SpecificationError(
                 f"{name} must exceed {lower:g}, but {prior} gives mass to lower values. "

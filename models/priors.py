@@ -9,10 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph.basic import Constant
+from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import graph_inputs
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.type import RandomType
 from scipy import stats
 
+from laborzoo.custom_ops.support import parameters
 from laborzoo.errors import SpecificationError, unknown
 
 
@@ -64,6 +67,7 @@ _FAMILIES = {
     "Beta": _Family({"alpha": "shape", "beta": "shape"}, stats.beta, "beta"),
     "Dirichlet": _Family({"a": "shape"}, None),
     "InverseWishart": _Family({"nu": "shape", "scale": "scale"}, None),
+    "Pooled": _Family({}, None),  # Of a formula's groups: normal around the parameter, in its link.
 }
 _POWER_OF_UNIT = {"location": 1, "bound": 1, "scale": 1, "rate": -1, "variance": 2, "shape": 0}
 _NO_BOUND = {"lower": -math.inf, "upper": math.inf}
@@ -124,20 +128,33 @@ class Prior:
             return float(given)
         if isinstance(given, Mapping) and isinstance(given.get("family"), str):
             return cls(**given)
-        op = getattr(getattr(given, "owner", None), "op", None)
-        for name, family in _FAMILIES.items():
-            if family.pytensor_op == getattr(op, "name", None) and given.ndim == 0:
-                parameters = given.owner.op.dist_params(given.owner)
-                if all(isinstance(leaf, Constant) for leaf in graph_inputs(parameters)):
-                    numbers = [float(each.eval(mode="FAST_COMPILE")) for each in parameters]
-                    values: dict[str, Any] = dict(
-                        zip(family.roles, family.from_op(*numbers), strict=True)
-                    )
-                    return cls(name, **values)
+        if isinstance(given, Variable) and not is_plain_dist(given):
+            raise SpecificationError(
+                f"{given.name or 'This tensor'} belongs to a PyMC model, and a prior here would "
+                "be a copy that is cut off from it. Pass it to define instead, as in "
+                "`with pm.Model(): model.define(data, NAME=variable)`."
+            )
+        if isinstance(given, Variable) and given.ndim == 0 and (found := family_of(given)):
+            numbers = (float(each.eval(mode="FAST_COMPILE")) for each in parameters(given))
+            return cls.from_op(found, *numbers)
         raise SpecificationError(
             f"Cannot use {given!r} as a prior. Give a number to fix the parameter, or a prior such "
-            f'as lz.Prior("LogNormal", mu=5, sigma=1), of one of the families {list(_FAMILIES)}.'
+            f'as lz.Prior("LogNormal", mu=5, sigma=1), of one of the families '
+            f"{[name for name in _FAMILIES if name != 'Pooled']}."
         )
+
+    @classmethod
+    def from_op(cls, family: str, *numbers: float) -> "Prior":
+        """From the parameters that PyTensor keeps, which are not always PyMC's."""
+        roles, _, _, convert = _FAMILIES[family]
+        values: dict[str, Any] = dict(zip(roles, convert(*numbers), strict=True))
+        return cls(family, **values)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest value that it allows."""
+        lower, upper = self.scipy.support()
+        return float(lower), float(upper)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -179,14 +196,16 @@ class Prior:
                 moved[name] += shift if roles[name] in ("location", "bound") else 0
         return Prior(self.family, **moved)
 
-    def draw(self, rng: Any = None) -> tuple[Any, Any]:
+    def draw(
+        self, rng: Variable | None = None, size: tuple[int, ...] | None = None
+    ) -> tuple[Variable, TensorVariable]:
         """PyTensor's next generator, and a PyMC random variable with this distribution."""
         of_precision = self.family == "GammaPrecision"
         family = pm.Gamma if of_precision else getattr(pm, self.family)
-        rng, draw = family.dist(**self.parameters, rng=rng, return_next_rng=True)
+        rng, draw = family.dist(**self.parameters, size=size, rng=rng, return_next_rng=True)
         return rng, draw**-0.5 if of_precision else draw
 
-    def logp(self, value: Any) -> Any:
+    def logp(self, value: TensorVariable) -> TensorVariable:
         """The log density, as a PyTensor graph."""
         if self.family == "GammaPrecision":
             alpha, beta = self.values
@@ -198,6 +217,22 @@ class Prior:
     def __repr__(self) -> str:
         parameters = ", ".join(f"{name}={value:.6g}" for name, value in self.parameters.items())
         return f'Prior("{self.family}", {parameters}{", relative=True" if self.relative else ""})'
+
+
+def is_plain_dist(x: TensorVariable) -> bool:
+    """Whether it is no variable of a model, and depends on no variable and no data."""
+    if x.name is not None or x.owner is None:
+        return False
+    leaves = graph_inputs([y for y in x.owner.inputs if not isinstance(y.type, RandomType)])
+    return all(isinstance(leaf, Constant) for leaf in leaves)
+
+
+def family_of(dist: TensorVariable) -> str | None:
+    """The family of a PyMC variable, if it is one of a ``Prior``'s."""
+    op = getattr(dist.owner and dist.owner.op, "name", None)
+    return next(
+        (name for name, family in _FAMILIES.items() if op and family.pytensor_op == op), None
+    )
 
 
 def priors_to_json(priors: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Every model by name. Importing this module does not import PyMC."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from laborzoo.errors import SpecificationError, unknown
@@ -25,4 +26,5 @@ def model_class(name: str) -> Any:
 
 def options_class(name: str) -> Any:
     """The dataclass of the model's own options, which the command line turns into flags."""
-    return import_module(f"laborzoo.models.{MODELS[name][0]}.options").Options
+    own = f"laborzoo.models.{MODELS[name][0]}.options"
+    return import_module(own if find_spec(own) else "laborzoo.models.options").Options

@@ -8,21 +8,23 @@ A bound may be a function of the parameter's ``anchors``, which are other variab
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
+from pytensor.tensor import TensorLike, TensorVariable
 
-type Anchored = float | Callable[..., Any]
+from .links import Link
+
+type Anchored = float | Callable[..., TensorVariable]
 
 
-def at(quantity: Anchored, inputs: tuple[Any, ...]) -> Any:
-    """Evaluate a bound, given the inputs of a ``PriorVariable``."""
+def at(quantity: Anchored, inputs: tuple[TensorVariable, ...]) -> TensorLike:
+    """Evaluate a bound. A coordinate's inputs are a generator, a floor, and then the anchors."""
     return quantity(*inputs[2:]) if callable(quantity) else quantity
 
 
-def softplus_inverse(y: Any) -> Any:
+def softplus_inverse(y: TensorVariable) -> TensorVariable:
     """The x for which ln(1 + eˣ) is y."""
     return y + pt.log1mexp(-y)
 
@@ -33,6 +35,10 @@ class Coordinate(Transform):
     name = "free"
     ndim_supp = 0
 
+    def free_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """The shape of the coordinates of a value with this shape."""
+        return shape
+
 
 @dataclass(frozen=True)
 class Linear(Coordinate):
@@ -41,13 +47,13 @@ class Linear(Coordinate):
     centre: float
     scale: float | tuple[float, ...]
 
-    def backward(self, x: Any, *inputs: Any) -> Any:
+    def backward(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return self.centre + x * np.array(self.scale)
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return (value - self.centre) / np.array(self.scale)
 
-    def log_jac_det(self, x: Any, *inputs: Any) -> Any:
+    def log_jac_det(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return pt.zeros_like(x) + np.log(self.scale)
 
 
@@ -57,13 +63,13 @@ class Positive(Coordinate):
 
     typical: Anchored
 
-    def backward(self, x: Any, *inputs: Any) -> Any:
+    def backward(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return at(self.typical, inputs) * pt.exp(x)
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return pt.log(value / at(self.typical, inputs))
 
-    def log_jac_det(self, x: Any, *inputs: Any) -> Any:
+    def log_jac_det(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return pt.log(at(self.typical, inputs)) + x
 
 
@@ -79,15 +85,15 @@ class Above(Coordinate):
     gap: Anchored
     shift: Anchored = 0.0
 
-    def backward(self, x: Any, *inputs: Any) -> Any:
+    def backward(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         distance = pt.softplus(x + at(self.shift, inputs))
         return at(self.wall, inputs) + at(self.gap, inputs) * distance
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         distance = (value - at(self.wall, inputs)) / at(self.gap, inputs)
         return softplus_inverse(distance) - at(self.shift, inputs)
 
-    def log_jac_det(self, x: Any, *inputs: Any) -> Any:
+    def log_jac_det(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return pt.log(at(self.gap, inputs)) - pt.softplus(-x - at(self.shift, inputs))
 
 
@@ -95,17 +101,17 @@ class Above(Coordinate):
 class PositiveBelow(Coordinate):
     """wall × exp(−log_gap × softplus(x)): ``Above``, mirrored and in logs."""
 
-    wall: float
+    wall: Anchored
     log_gap: float
 
-    def backward(self, x: Any, *inputs: Any) -> Any:
-        return self.wall * pt.exp(-self.log_gap * pt.softplus(x))
+    def backward(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return at(self.wall, inputs) * pt.exp(-self.log_gap * pt.softplus(x))
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        return softplus_inverse(pt.log(self.wall / value) / self.log_gap)
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return softplus_inverse(pt.log(at(self.wall, inputs) / value) / self.log_gap)
 
-    def log_jac_det(self, x: Any, *inputs: Any) -> Any:
-        scale = np.log(self.wall * self.log_gap)
+    def log_jac_det(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        scale = pt.log(at(self.wall, inputs) * self.log_gap)
         return scale - self.log_gap * pt.softplus(x) - pt.softplus(-x)
 
 
@@ -116,19 +122,19 @@ class Between(Coordinate):
     lower: Anchored
     upper: Anchored
 
-    def backward(self, x: Any, *inputs: Any) -> Any:
+    def backward(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         lower, upper = at(self.lower, inputs), at(self.upper, inputs)
         return lower + (upper - lower) * pt.sigmoid(x)
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return pt.log((value - at(self.lower, inputs)) / (at(self.upper, inputs) - value))
 
-    def log_jac_det(self, x: Any, *inputs: Any) -> Any:
+    def log_jac_det(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         width = at(self.upper, inputs) - at(self.lower, inputs)
         return pt.log(width) - pt.softplus(x) - pt.softplus(-x)
 
 
-def inside(room: Any) -> Any:
+def inside(room: TensorVariable) -> TensorVariable:
     """The typical distance from a wall of a standard normal whose centre is ``room`` inside it."""
     return pt.exp(pt.arcsinh(room / 2))
 
@@ -141,28 +147,24 @@ class Around(Coordinate):
     guess may lie beyond a wall.
     """
 
-    link: Literal["identity", "log", "logit"]
+    link: Link
     has_lower: bool
     has_upper: bool
 
-    def backward(self, x: Any, *inputs: Any) -> Any:
-        linked = self._linked(x, inputs)[0]
-        return {"identity": linked, "log": pt.exp(linked), "logit": pt.sigmoid(linked)}[self.link]
+    def backward(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return self.link.inverse(self._linked(x, inputs)[0])
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        linked = {"identity": value, "log": pt.log(value), "logit": pt.log(value / (1 - value))}
-        guess, unit, lower, upper = self._frame(inputs)
-        return self._unbent(linked[self.link], unit, lower, upper) - self._unbent(
-            guess, unit, lower, upper
-        )
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        guess, *frame = self._frame(inputs)
+        return self._unbent(self.link.of(value), *frame) - self._unbent(guess, *frame)
 
-    def log_jac_det(self, x: Any, *inputs: Any) -> Any:
+    def log_jac_det(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         linked, log_slope = self._linked(x, inputs)
-        if self.link == "logit":
-            return log_slope - pt.softplus(linked) - pt.softplus(-linked)
-        return log_slope + linked if self.link == "log" else log_slope
+        return log_slope + self.link.log_slope(linked)
 
-    def _frame(self, inputs: tuple[Any, ...]) -> tuple[Any, Any, Any, Any]:
+    def _frame(
+        self, inputs: tuple[TensorVariable, ...]
+    ) -> tuple[TensorVariable, TensorVariable, TensorVariable, TensorVariable]:
         """The guess moved within the walls, the length of a unit step there, and the walls."""
         guess, sd, *walls = inputs[2:]
         lower, upper = walls[0] if self.has_lower else None, walls[-1] if self.has_upper else None
@@ -176,13 +178,17 @@ class Around(Coordinate):
         return guess, 1 / sum(1 / length for length in (sd, *rooms)), lower, upper
 
     @staticmethod
-    def _unbent(linked: Any, unit: Any, lower: Any, upper: Any) -> Any:
+    def _unbent(
+        linked: TensorVariable, unit: TensorVariable, lower: TensorVariable, upper: TensorVariable
+    ) -> TensorVariable:
         origin = next((wall for wall in (lower, upper) if wall is not None), 0.0)
         z = (linked - origin) / unit
         z += 0 if lower is None else pt.log1mexp((lower - linked) / unit)
         return z - (0 if upper is None else pt.log1mexp((linked - upper) / unit))
 
-    def _linked(self, x: Any, inputs: tuple[Any, ...]) -> tuple[Any, Any]:
+    def _linked(
+        self, x: TensorVariable, inputs: tuple[TensorVariable, ...]
+    ) -> tuple[TensorVariable, TensorVariable]:
         guess, unit, lower, upper = self._frame(inputs)
         z, log_unit = x + self._unbent(guess, unit, lower, upper), pt.log(unit)
         if lower is None and upper is None:

@@ -18,14 +18,16 @@ def merge(target: Path) -> None:
     for package, folder in tomllib.loads(settings)["tool"]["setuptools"]["package-dir"].items():
         copy = target.joinpath(*package.split("."))
         shutil.copytree(ROOT / folder, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    folders = sorted(f"laborzoo.models.{p.parent.name}" for p in ROOT.glob("models/*/model.py"))
-    contract = f"""
+    names = sorted(path.parent.name for path in ROOT.glob("models/*/model.py"))
+    for layer in ("models", "step_methods"):
+        folders = [f"laborzoo.{layer}.{name}" for name in names if (ROOT / layer / name).is_dir()]
+        settings += f"""
 [[tool.importlinter.contracts]]
-name = "No paper's folder imports another's"
+name = "No folder of {layer} imports another's"
 type = "independence"
 modules = {json.dumps(folders)}
 """
-    (target / "pyproject.toml").write_text(settings + contract, "utf-8")
+    (target / "pyproject.toml").write_text(settings, "utf-8")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,5 @@
 """Gibbs samplers: compiled sweeps, and the PyMC step method that runs them."""
 
-from laborzoo.step_methods.base import GibbsStep, Sweeper
+from .base import GibbsStep, Sweeper
 
 __all__ = ["GibbsStep", "Sweeper"]

@@ -2,9 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
-from typing import Any, ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 import pymc as pm
@@ -13,12 +14,33 @@ from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
 from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 
+from laborzoo.custom_ops.aside import causes
 from laborzoo.errors import SamplerError
-from laborzoo.step_methods.points import PointMap
+
+from .points import Interpreted, PointMap
 
 type Sweeps = tuple[np.ndarray, np.ndarray]
 """The parameters and the statistics after each sweep, one row per sweep."""
+
+
+@runtime_checkable
+class PriorNumbers(Protocol):
+    """What a sweep reads of a prior."""
+
+    @property
+    def family(self) -> str: ...
+
+    @property
+    def values(self) -> tuple[float, ...]: ...
+
+    @property
+    def support(self) -> tuple[float, float]: ...
+
+
+type Conditions = Mapping[str, PriorNumbers | np.ndarray]
+"""By parameter: the prior of one that a sweep draws, or the value of one that it holds fixed."""
 
 
 class Sweeper(ABC):
@@ -42,6 +64,13 @@ class Sweeper(ABC):
     def advance(self, rng: Generator, parameters: np.ndarray, sweeps: int, tune: bool) -> Sweeps:
         """Run so many sweeps from ``parameters``."""
 
+    def condition(self, given: Conditions) -> None:
+        """Take these priors and fixed values from now on, because another step has moved them."""
+        raise SamplerError(
+            f"This Gibbs sampler needs {', '.join(given)} to have constant priors or values. "
+            "Use pm.sample() without its steps."
+        )
+
     def latent(self) -> np.ndarray:
         """The latent variables after the last sweep, one per unit in the data's order."""
         raise SamplerError("This model has no latent variables to keep. Drop keep_latent=True.")
@@ -53,6 +82,19 @@ class Sweeper(ABC):
     def fresh(self) -> "Sweeper":
         """A copy for another chain."""
         return deepcopy(self)
+
+
+@dataclass(frozen=True)
+class Binding:
+    """Where a sweeper's parameters are in a larger model.
+
+    ``variables`` are those that it reads, by its own names. ``moving`` holds the priors' numbers
+    and the fixed values that depend on other variables, and ``read`` makes conditions of them.
+    """
+
+    variables: Mapping[str, TensorVariable] = field(default_factory=dict)
+    moving: Mapping[str, TensorVariable] = field(default_factory=dict)
+    read: Callable[[Mapping[str, np.ndarray]], Conditions] = dict
 
 
 @dataclass_state
@@ -82,11 +124,18 @@ class GibbsStep(BlockedStep):
         model: pm.Model | None = None,
         blocked: bool = True,
         rng: Any = None,
+        binding: Binding | None = None,
     ) -> None:
-        self.model = pm.modelcontext(model)
-        self.covered = list(covered)
+        self.model, self.binding = pm.modelcontext(model).root, binding or Binding()
+        self.covered, moving = list(covered), self.binding.moving
+        self.names = {n: getattr(self.binding.variables.get(n), "name", n) for n in sweeper.names}
         self.vars = [self.model.rvs_to_values[variable] for variable in vars]
-        self.points = PointMap(self.model, [v for v in covered if v in self.model.free_RVs])
+        needed = set(ancestors([*covered, *moving.values()]))
+        self.points = PointMap(self.model, [v for v in self.model.free_RVs if v in needed])
+        self.rewritten = [
+            self.model.rvs_to_values[v].name for v in self.points.variables if v in self.covered
+        ]
+        self.moving = Interpreted(self.points.variables, moving) if moving else None
         self.pristine, self.sweeper = sweeper, sweeper.fresh()
         self.keep_latent = keep_latent
         self.blocked, self.tune = blocked, True
@@ -114,22 +163,25 @@ class GibbsStep(BlockedStep):
 
     def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[Any]]:
         values = self.points.to_natural(point)
+        if self.moving:
+            self.sweeper.condition(self.binding.read(self.moving(values)))
         draws, counts = self.sweeper.advance(self.rng, self.vector(values), 1, self.tune)
         values |= self.by_name(draws[0])
         statistics = dict(zip(self.sweeper.statistics, counts[0], strict=True))
         if self.keep_latent:
             statistics["latent"] = self.sweeper.latent()
-        # Every coordinate is rewritten, since one variable's transform may depend on another.
-        return point | self.points.to_point(values), [statistics]
+        # A variable that was not drawn moves too, if its transform depends on one that was.
+        moved = self.points.to_point(values)
+        return point | {name: moved[name] for name in self.rewritten}, [statistics]
 
     def vector(self, values: dict[str, Any]) -> np.ndarray:
         """The sweeper's parameter vector, from values by name."""
-        return np.concatenate([np.ravel(values[name]) for name in self.sweeper.names], dtype=float)
+        return np.concatenate([np.ravel(values[name]) for name in self.names.values()], dtype=float)
 
     def by_name(self, vectors: np.ndarray) -> dict[str, np.ndarray]:
         """The inverse of ``vector``, along the last axis."""
         values, start = {}, 0
-        for name in self.sweeper.names:
+        for name in self.names.values():
             shape = self.points.shapes[name]
             stop = start + math.prod(shape)
             values[name] = vectors[..., start:stop].reshape(vectors.shape[:-1] + shape)
@@ -137,10 +189,10 @@ class GibbsStep(BlockedStep):
         return values
 
     def _refuse_uncovered_terms(self) -> None:
-        ours = set(self.points.variables)
+        drawn = {self.model.values_to_rvs[variable] for variable in self.vars}
         added = [t for t in self.model.basic_RVs + self.model.potentials if t not in self.covered]
         for term in added:
-            if used := sorted(variable.name for variable in ours.intersection(ancestors([term]))):
+            if used := sorted(x.name for x in drawn & causes(term, self.model.basic_RVs)):
                 raise SamplerError(
                     f"{term.name!r} was added to the model and depends on {', '.join(used)}. The "
                     "Gibbs conditionals do not include it, so their posterior would be wrong. "

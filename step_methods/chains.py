@@ -2,19 +2,21 @@
 
 import os
 import time
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import xarray as xr
 from numpy.random import Generator
-from pymc.backends.arviz import find_observations
+from pymc.backends.arviz import find_constants, find_observations
 from pytensor.compile.ops import ViewOp
 from rich.console import Console
 from rich.progress import Progress
 
-from laborzoo.step_methods.base import GibbsStep
-from laborzoo.step_methods.points import Interpreted
+from .base import GibbsStep
+from .points import Interpreted
 
 OPTIONS = frozenset({"cores", "progressbar", "quiet"})
 """The arguments of ``pm.sample`` that ``run_chains`` understands too."""
@@ -95,7 +97,7 @@ class _Chain:
 
 
 def posterior_tree(
-    model: Any, values: dict[str, np.ndarray], statistics: dict[str, np.ndarray]
+    model: pm.Model, values: dict[str, np.ndarray], statistics: dict[str, np.ndarray]
 ) -> xr.DataTree:
     """ArviZ's container, from the free variables and the statistics by chain and draw."""
     # PyMC wraps a deterministic in a view, which would be evaluated draw by draw.
@@ -109,11 +111,16 @@ def posterior_tree(
         for name, x in Interpreted(model.free_RVs, formulas, batch=2)(values).items()
     }
     groups = {
-        "posterior": _by_draw(values | derived, model),
-        "sample_stats": _by_draw(statistics, model),
-        "observed_data": _labelled(find_observations(model), model, ()),
+        "posterior": by_draw(values | derived, model),
+        "sample_stats": by_draw(statistics, model),
     }
-    return xr.DataTree.from_dict(groups)
+    return xr.DataTree.from_dict(groups | data_groups(model))
+
+
+def data_groups(model: pm.Model) -> dict[str, xr.Dataset]:
+    """ArviZ's ``observed_data`` and, if the model has any, ``constant_data``."""
+    found = {"observed_data": find_observations(model), "constant_data": find_constants(model)}
+    return {group: _labelled(values, model, ()) for group, values in found.items() if values}
 
 
 def latent_dataset(name: str, latent: np.ndarray, at: np.ndarray) -> xr.Dataset:
@@ -133,13 +140,16 @@ def scattered_start(step: GibbsStep, rng: Generator) -> dict[str, np.ndarray]:
     return step.points.to_natural(point) | step.pristine.start(rng)
 
 
-def _by_draw(values: dict[str, np.ndarray], model: Any) -> xr.Dataset:
+def by_draw(values: Mapping[str, np.ndarray], model: pm.Model) -> xr.Dataset:
+    """Arrays by chain and draw, with the model's labels."""
     chains, draws = next(iter(values.values())).shape[:2]
     dataset = _labelled(values, model, ("chain", "draw"))
     return dataset.assign_coords(chain=np.arange(chains), draw=np.arange(draws))
 
 
-def _labelled(values: dict[str, np.ndarray], model: Any, leading: tuple[str, ...]) -> xr.Dataset:
+def _labelled(
+    values: Mapping[str, np.ndarray], model: pm.Model, leading: tuple[str, ...]
+) -> xr.Dataset:
     variables = {}
     for name, x in values.items():
         unnamed = [f"{name}_dim_{axis}" for axis in range(x.ndim - len(leading))]

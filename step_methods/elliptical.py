@@ -13,7 +13,8 @@ import numpy as np
 from numpy.random import Generator
 
 from laborzoo.custom_ops.compiled import kernel, template
-from laborzoo.step_methods.draws import SHRINKS
+
+from .draws import SHRINKS
 
 _DEGREES_OF_FREEDOM = 6.0
 _PRIOR_WEIGHT = 3.0

@@ -7,11 +7,17 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
+from pymc.logprob.utils import local_remove_check_parameter
 from pytensor.compile.mode import Mode
+from pytensor.compile.rewriting import inline_ofg_expansion
+from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import graph_replace, vectorize_graph
+from pytensor.graph.rewriting.basic import in2out
 
 # These graphs are a few scalar operations, so compiling them would cost more than it saves.
 _INTERPRETED = Mode(linker="py", optimizer=None)
+# An inner graph would be compiled, and a check would run draw by draw.
+_PLAINER = in2out(inline_ofg_expansion, local_remove_check_parameter)
 
 
 class Interpreted:
@@ -20,10 +26,15 @@ class Interpreted:
     def __init__(self, inputs: Sequence[Any], outputs: Mapping[str, Any], batch: int = 0) -> None:
         self._inputs, self._outputs = [variable.name for variable in inputs], list(outputs)
         arguments = [v.type.clone(shape=(None,) * batch + v.type.shape)() for v in inputs]
-        graph, pairs = list(outputs.values()), dict(zip(inputs, arguments, strict=True))
-        graph = (
-            vectorize_graph(graph, pairs) if batch else graph_replace(graph, pairs, strict=False)
+        roots = [variable.type() for variable in inputs]
+        graph = graph_replace(
+            [*outputs.values()], dict(zip(inputs, roots, strict=True)), strict=False
         )
+        plain = FunctionGraph(outputs=graph, copy_inputs=False, copy_orphans=False)
+        _PLAINER.rewrite(plain)
+        pairs = dict(zip(roots, arguments, strict=True))
+        graph = vectorize_graph(plain.outputs, pairs) if batch else plain.outputs
+        arguments = arguments if batch else roots
         self._function = pytensor.function(
             arguments, graph, mode=_INTERPRETED, on_unused_input="ignore", accept_inplace=True
         )

@@ -46,6 +46,7 @@ def plant(module, old, new, *importers):
                 assert source.count(old) == 1, f"{old!r} must occur once in {path.name}"
                 source = source.replace(old, new)
             sys.modules[name] = mutant = types.ModuleType(name)
+            mutant.__package__ = name.rpartition(".")[0]
             exec(compile(source, f"<{name} with a bug>", "exec"), mutant.__dict__)
     return mutant
 

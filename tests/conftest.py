@@ -13,7 +13,7 @@ import pytest
 from hypothesis import settings
 
 import laborzoo as lz
-from laborzoo.models import sampling
+from laborzoo.inference import sampling
 
 CAPS = {"draws": 50, "tune": 50, "chains": 2}
 

@@ -50,7 +50,7 @@ def test_the_version_is_the_same_everywhere():
     [
         ("pymc", "laborzoo/dispatch.py", r"_print_name"),
         ("numba", "custom_ops/compiled.py", r"_locator_classes|numba\.core"),
-        ("nutpie", "models/reuse.py", r"shared_var_keys"),
+        ("nutpie", "laborzoo/inference/reuse.py", r"shared_var_keys"),
     ],
 )
 def test_one_file_uses_a_librarys_private_names_and_its_version_is_bounded(library, keeper, names):

@@ -41,7 +41,7 @@ def _study(file: Path, plot: Path | None, run: dict[str, Any]) -> Iterator[None]
             with _client(address) as run["executor"]:
                 yield
         else:
-            from laborzoo.lab.replications import local_processes
+            from laborzoo.lab.studies import local_processes
 
             run["executor"] = cores and ("serial" if cores == 1 else local_processes(cores))
             yield

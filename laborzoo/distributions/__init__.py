@@ -1,5 +1,6 @@
 """What labour-market models observe, as PyMC distributions, and bounds that come from the data."""
 
+from .accepted_wage import AcceptedWage
 from .bounds import Above, Below, least_productivity
 from .career_choice import CareerChoice
 from .equilibrium_wage import EquilibriumWage, MixedEquilibriumWage
@@ -11,6 +12,7 @@ from .work_history import WorkHistory
 
 __all__ = [
     "Above",
+    "AcceptedWage",
     "Below",
     "CareerChoice",
     "EquilibriumWage",

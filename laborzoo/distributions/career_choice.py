@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 from scipy.stats import qmc
 
-from laborzoo.custom_ops import ghk_orders
-from laborzoo.custom_ops.ghk_weight import ghk_log_weight
+from laborzoo.custom_ops.ghk import orders as ghk_orders
+from laborzoo.custom_ops.ghk.weight import ghk_log_weight
 from laborzoo.errors import SpecificationError
 
 from .hazards import along

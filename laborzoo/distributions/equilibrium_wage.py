@@ -148,6 +148,9 @@ class PostedWage(Law):
     def logp(self, value: TensorVariable) -> TensorVariable:
         return self.log_density(value, Seen(self.sample))
 
+    def top_coded(self, value: TensorVariable) -> TensorVariable:
+        return self.log_density(value, Seen(self.sample, top_coded=True))
+
     def transform(self) -> Transform:
         return self.interval()
 

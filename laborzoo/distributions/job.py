@@ -87,7 +87,7 @@ class _Job(Law):
     layoff_rate: TensorVariable
     completed: TensorVariable
     reason_seen: TensorVariable
-    top_coded: TensorVariable | None
+    capped: TensorVariable | None
 
     def conditions(self) -> list[TensorVariable]:
         return [self.layoff_rate > 0, *_posted(self.wage)[0].conditions()]
@@ -104,14 +104,23 @@ class _Job(Law):
         wage = report.misreported(wage, pm.Normal.dist(size=size)) if report else wage
         return row(wage, duration, pm.Uniform.dist(size=size) > stays)
 
+    def cut_off(self, size: Size, follow_up: TensorVariable) -> TensorVariable:
+        wage, duration, moved = columns(self.draw(size), 3)
+        return row(wage, pt.minimum(duration, follow_up), moved * (duration <= follow_up))
+
     def logp(self, value: TensorVariable) -> TensorVariable:
+        exact = self._log_density(value, top_coded=False)
+        return (
+            exact if self.capped is None else pt.switch(self.capped, self.top_coded(value), exact)
+        )
+
+    def top_coded(self, value: TensorVariable) -> TensorVariable:
+        return self._log_density(value, top_coded=True)
+
+    def _log_density(self, value: TensorVariable, top_coded: bool) -> TensorVariable:
         (wage, duration, moved), (true, report) = columns(value, 3), _posted(self.wage)
         ending = pt.switch(self.reason_seen, pt.switch(pt.eq(moved, 1), MOVED, LAID_OFF), ENDED)
         outcome = pt.switch(self.completed, ending, CENSORED)
-        seen = Seen(true.sample, False, self.layoff_rate, duration, outcome)
-        density = (report or true).log_density(wage, seen)
-        if self.top_coded is not None:
-            above = (report or true).log_density(wage, seen._replace(top_coded=True))
-            density = pt.switch(self.top_coded, above, density)
+        seen = Seen(true.sample, top_coded, self.layoff_rate, duration, outcome)
         impossible = (duration < 0) | (pt.eq(outcome, LAID_OFF) & pt.neq(moved, 0))
-        return pt.switch(impossible, -np.inf, density)
+        return pt.switch(impossible, -np.inf, (report or true).log_density(wage, seen))

@@ -5,7 +5,7 @@ a random variable of it. A parameter may itself be a distribution, whose own par
 the variable's inputs: that is the form which ``pm.Truncated`` and ``pm.Mixture`` can rebuild.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -27,7 +27,7 @@ from pytensor.tensor.random.type import RandomType
 from pytensor.tensor.random.utils import normalize_size_param
 
 from laborzoo import dispatch
-from laborzoo.custom_ops.support import pieces, require_continuous
+from laborzoo.custom_ops.support import Piece, pieces, require_continuous
 from laborzoo.errors import SpecificationError, unknown
 
 type Size = tuple[TensorLike, ...]
@@ -81,9 +81,30 @@ class Law:
     def icdf(self, value: TensorVariable) -> TensorVariable:
         raise NotImplementedError(f"{self.name} has no icdf.")
 
+    def top_coded(self, value: TensorVariable) -> TensorVariable:
+        """The log likelihood of a row whose wage is known only to be at least its value."""
+        return self.logccdf(value)
+
+    def cut_off(self, size: Size, follow_up: TensorVariable) -> TensorVariable:
+        """Draws as they would be recorded if each spell were followed for this long."""
+        raise NotImplementedError(f"{self.name} has no duration.")
+
+    def total(
+        self, value: np.ndarray, market: np.ndarray, flags: Mapping[str, np.ndarray]
+    ) -> TensorVariable | None:
+        """The sum of ``logp`` from sufficient statistics, if there are any.
+
+        The parameters have an element for each market, and ``market`` is that of each row.
+        """
+        return None
+
     def ends(self) -> tuple[TensorVariable | None, TensorVariable | None]:
         """Those of the support, for ``interval``. None is infinite."""
         return None, None
+
+    def pieces(self) -> list[Piece] | None:
+        """What to integrate against, if that is known better than ``logp`` and ``ends`` tell."""
+        return None
 
     def interval(self) -> Transform:
         """PyMC's own transform between ``ends``."""
@@ -98,6 +119,14 @@ class Law:
         """The law with each parameter changed, in a fixed order, nested ones included."""
         changed: dict[str, Any] = {
             name: _mapped(x, change) if name in self.nested else change(x)
+            for name, x in self.tensors().items()
+        }
+        return replace(self, **changed)
+
+    def take(self, rows: np.ndarray) -> Self:
+        """The law at some elements of its parameters' first axis, if they have one."""
+        changed: dict[str, Any] = {
+            name: _take(x, rows) if name in self.nested else _rows(x, rows, self.core_ndim(name))
             for name, x in self.tensors().items()
         }
         return replace(self, **changed)
@@ -133,6 +162,18 @@ def _mapped(dist: TensorVariable, change: Callable[[TensorVariable], Variable]) 
     return op.make_node(*inputs).outputs[dist.index]
 
 
+def _rows(x: TensorVariable, rows: np.ndarray, core_ndim: int = 0) -> TensorVariable:
+    return x[rows] if x.ndim > core_ndim and not x.type.broadcastable[0] else x
+
+
+def _take(dist: TensorVariable, rows: np.ndarray) -> TensorVariable:
+    if dist.ndim == 0:
+        return dist
+    if law := law_of(dist):
+        return random_variable(law.take(rows), None, None)
+    return _mapped(dist, partial(_rows, rows=rows))
+
+
 def _is_structural(x: Variable) -> bool:
     """A size, or the absent bound of a truncation: PyMC needs to see that these are constant."""
     if not isinstance(x, TensorVariable):
@@ -146,12 +187,16 @@ class LawRV(SymbolicRandomVariable):
 
     law: Law
 
+    def pieces(self, dist: TensorVariable) -> list[Piece] | None:
+        """For ``support.pieces``."""
+        return self.law.at(dist.owner.inputs).pieces()
+
     def rebuild_rv(self, *parameters: Variable, size: Any = None, rng: Any = None) -> Variable:
         rest: Iterator[Any] = iter(parameters)
         return random_variable(self.law.mapped(lambda _: next(rest)), size, rng)
 
 
-def random_variable(law: Law, size: Any, rng: Any) -> TensorVariable:
+def random_variable(law: Law, size: Any, rng: Any, kind: type[LawRV] = LawRV) -> TensorVariable:
     """Draws from the law, which are NaN where its parameters are illegal."""
     size = normalize_size_param(size)
     outer, inner = [size], [size.type()]
@@ -170,7 +215,7 @@ def random_variable(law: Law, size: Any, rng: Any) -> TensorVariable:
 
     updates = collect_default_updates([draws], inputs=inner)
     rngs, support = "[rng]," * len(updates), ",".join("ab"[: law.ndim_supp])
-    op = LawRV(
+    op = kind(
         [*updates, *inner],
         [*updates.values(), draws],
         extended_signature=f"{rngs}[size]{',()' * len(inner[1:])}->{rngs}({support})",

@@ -18,9 +18,9 @@ from pytensor.tensor.elemwise import Elemwise
 from laborzoo.custom_ops import integration, support
 from laborzoo.custom_ops.implicit import with_slopes
 from laborzoo.custom_ops.integration import COARSE, Piece, log_integral, nodes
-from laborzoo.custom_ops.noisy_wage import LOG_ROOT_TWO_PI
-from laborzoo.custom_ops.offer_ops import NoisyWage, OfferTail
-from laborzoo.custom_ops.reservation import KERNELS, unit_offers
+from laborzoo.custom_ops.offers.noisy_wage import LOG_ROOT_TWO_PI
+from laborzoo.custom_ops.offers.ops import NoisyWage, OfferTail
+from laborzoo.custom_ops.offers.reservation import KERNELS, unit_offers
 from laborzoo.errors import SpecificationError
 
 from . import posting
@@ -126,6 +126,11 @@ class Report(Law):
 
     def logccdf(self, value: TensorVariable) -> TensorVariable:
         return self._tail(value, integration.pieces(self.true), upper=True)
+
+    def top_coded(self, value: TensorVariable) -> TensorVariable:
+        if isinstance(posted := law_of(self.true), PostedWage):
+            return self.log_density(value, Seen(posted.sample, top_coded=True))
+        return self.logccdf(value)
 
     def log_density(self, wage: TensorVariable, seen: Seen) -> TensorVariable:
         """As ``PostedWage.log_density``, for a report of such a wage."""

@@ -1,5 +1,6 @@
 """The duration of a spell of unemployment, or of any other state."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -179,14 +180,34 @@ class _Spell(Law):
         return 1 / self.hazard.max(axis=(-2, -1))
 
     def draw(self, size: Size) -> TensorVariable:
-        weights = self.shares[..., None] * self.hazards.by_stretch(0.0, np.inf, self.in_progress)
-        t = self.hazards.draw(weights, size)
+        t = self.cut_off(size, np.inf)
         if self.continuous:
             return t
         # A whole number cannot be NaN.
         check = CheckParameterValue(f"{self.legal}; and every spell ends", False)
         legal = [x.all() for x in (*self.conditions(), t < 2.0**62)]
-        return check(pt.floor(t), *legal).astype("int64") + self.first
+        return check(t, *legal).astype("int64")
+
+    def cut_off(self, size: Size, follow_up: TensorLike) -> TensorVariable:
+        weights = self.shares[..., None] * self.hazards.by_stretch(0.0, np.inf, self.in_progress)
+        t = self.hazards.draw(weights, size)
+        return pt.minimum(t if self.continuous else pt.floor(t) + self.first, follow_up)
+
+    def total(
+        self, value: np.ndarray, market: np.ndarray, flags: Mapping[str, np.ndarray]
+    ) -> TensorVariable | None:
+        """Under one constant hazard, the exits and the time that passed without one."""
+        completed = flags.get("completed", np.ones(value.size, bool))
+        waited = value - self.first + self.period * ~completed
+        simple = self.hazard.type.shape[-2:] == (1, 1) and self.width is None
+        if self.in_progress or not simple or (waited < 0).any() or (self.period * value % 1).any():
+            return None
+        markets, market = np.unique(market, return_inverse=True)
+        hazards = self.take(markets).hazards
+        exits, waited = np.bincount(market, completed), np.bincount(market, waited)
+        ending = exits * pt.log(pt.switch(exits > 0, hazards.hazard[..., 0, 0], 1.0))
+        staying = hazards._replace(hazard=hazards.hazard[..., 0, 0] * (waited > 0))
+        return (ending - waited * staying.rate).sum()
 
     def logp(self, value: TensorVariable) -> TensorVariable:
         # A censored spell is at least a period longer than its value.

@@ -12,15 +12,15 @@ import pymc as pm
 from arviz_stats.ecdf_utils import get_pointwise_confidence_band, simulate_confidence_bands
 from numpy.random import Generator
 
+from laborzoo.arguments import evenly, probability, whole_number
 from laborzoo.data.reader import Columns
-from laborzoo.errors import DataError, SamplerError, SpecificationError, unknown
-from laborzoo.lab.replications import Outcomes, Seed, Study
+from laborzoo.errors import DataError, SamplerError, SpecificationError, unknown, warn_of
+from laborzoo.inference import sampling
+from laborzoo.lab.studies import Outcomes, Seed, Study
 from laborzoo.lab.subjects import LaborMarket, OwnModel, Params, Subject
-from laborzoo.models import sampling
 from laborzoo.models.base import Model
 from laborzoo.results import diagnostics
-from laborzoo.results.arguments import evenly, probability, whole_number
-from laborzoo.results.display import Displayed, warn_of
+from laborzoo.results.display import Displayed
 from laborzoo.results.drawing import panels
 
 METHODS = {"sbc": "Simulation-based calibration", "geweke": "Geweke's joint-distribution test"}
@@ -218,7 +218,7 @@ def _sbc(
     kept = evenly(len(next(iter(flat.values()))), _RIVALS["sbc"])
     rivals = {name: x[kept] for name, x in flat.items()}
     result = {"ranks": _ranks(truth, rivals, labels, rng), "divergences": fit.divergences}
-    own = [x for name, x in fit._draws.items() if diagnostics.variable_of(name) in truth]
+    own = [x for name, x in fit.scalar_draws.items() if diagnostics.variable_of(name) in truth]
     result["ess"] = min(map(diagnostics.bulk_ess, own))
     try:
         likelihood = subject.log_likelihood(data)

@@ -11,17 +11,17 @@ import pandas as pd
 from numpy.random import Generator
 from scipy import stats
 
+from laborzoo.arguments import probability, whole_number
 from laborzoo.data.reader import Columns, as_table
-from laborzoo.errors import SamplerError, SpecificationError
+from laborzoo.errors import SamplerError, SpecificationError, warn_of
+from laborzoo.inference import sampling
 from laborzoo.lab.checkpoint import fingerprint
 from laborzoo.lab.own_model import whole
-from laborzoo.lab.replications import Outcomes, Seed, Study
+from laborzoo.lab.studies import Outcomes, Seed, Study
 from laborzoo.lab.subjects import ONE_CORE
-from laborzoo.models import sampling
 from laborzoo.models.base import Model
-from laborzoo.results.arguments import probability, whole_number
 from laborzoo.results.diagnostics import variable_of
-from laborzoo.results.display import Displayed, warn_of
+from laborzoo.results.display import Displayed
 from laborzoo.results.drawing import panels
 
 _AT_A_WALL = (

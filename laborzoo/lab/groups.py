@@ -11,14 +11,14 @@ import pandas as pd
 from numpy.random import Generator
 
 from laborzoo.data.reader import Columns, as_table
-from laborzoo.errors import DataError, SamplerError, SpecificationError, unknown
+from laborzoo.errors import DataError, SamplerError, SpecificationError, unknown, warn_of
+from laborzoo.inference import sampling
 from laborzoo.lab.checkpoint import fingerprint
 from laborzoo.lab.own_model import whole
-from laborzoo.lab.replications import Seed, Study
+from laborzoo.lab.studies import Seed, Study
 from laborzoo.lab.subjects import ONE_CORE
-from laborzoo.models import sampling
 from laborzoo.models.base import Model
-from laborzoo.results.display import Displayed, warn_of
+from laborzoo.results.display import Displayed
 from laborzoo.results.drawing import panels
 from laborzoo.results.fit import Fit
 

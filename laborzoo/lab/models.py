@@ -12,9 +12,9 @@ import xarray as xr
 from numpy.random import Generator
 from scipy import special
 
-from laborzoo.errors import DataError, SpecificationError, TrustWarning
-from laborzoo.results.arguments import generator
-from laborzoo.results.display import Displayed, warn_of
+from laborzoo.arguments import generator
+from laborzoo.errors import DataError, SpecificationError, TrustWarning, warn_of
+from laborzoo.results.display import Displayed
 from laborzoo.results.fit import Fit
 
 
@@ -125,7 +125,7 @@ def compare_models(
 
 
 def _refuse_different_data(fits: Mapping[str, Fit]) -> None:
-    (first, reference), *rest = ((n, f.model._problem_of(f).data.observed) for n, f in fits.items())
+    (first, reference), *rest = ((n, f.checked.observed) for n, f in fits.items())
     for name, observed in rest:
         if not np.array_equal(observed, reference, equal_nan=True):
             raise DataError(

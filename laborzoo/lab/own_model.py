@@ -11,9 +11,9 @@ import pymc as pm
 import xarray as xr
 from numpy.random import Generator
 
+from laborzoo.arguments import generator
 from laborzoo.errors import SamplerError
-from laborzoo.models import sampling
-from laborzoo.results.arguments import generator
+from laborzoo.inference import sampling
 from laborzoo.results.sampled import Sampled
 
 

@@ -12,12 +12,12 @@ import pymc as pm
 from numpy.random import Generator
 from scipy import stats
 
-from laborzoo.errors import DataError, SamplerError, SpecificationError, TrustWarning
+from laborzoo.arguments import generator
+from laborzoo.errors import DataError, SamplerError, SpecificationError, TrustWarning, warn_of
+from laborzoo.inference import sampling
 from laborzoo.lab.own_model import fit_own, whole
-from laborzoo.models import sampling
 from laborzoo.models.base import Model
-from laborzoo.results.arguments import generator
-from laborzoo.results.display import Displayed, warn_of
+from laborzoo.results.display import Displayed
 from laborzoo.results.drawing import panels
 from laborzoo.results.fit import Fit
 
@@ -70,7 +70,7 @@ class SamplerComparison(Displayed):
         variables = self.table.index.unique("variable")
         figure, grid = panels(figure, len(variables))
         for panel, (axes, variable) in enumerate(zip(grid, variables, strict=True), start=1):
-            draws = {name: fit._draws[variable].ravel() for name, fit in self.fits.items()}
+            draws = {name: fit.scalar_draws[variable].ravel() for name, fit in self.fits.items()}
             span = np.quantile(np.concatenate(list(draws.values())), [0.001, 0.999])
             for i, (name, x) in enumerate(draws.items()):
                 counts, edges = np.histogram(x, 30, tuple(span))
@@ -203,16 +203,18 @@ def _compare(fits: Mapping[str, Any]) -> SamplerComparison:
                 "should differ too. Compare samplers on one model and one data set."
             )
     summaries = {name: fit.summary() for name, fit in fits.items()}
-    for variable, base_draws in base._draws.items():
+    for variable, base_draws in base.scalar_draws.items():
         if all(variable in fit._constants for fit in fits.values()):
             continue
         base_values, base_errors = _statistics(base_draws)
         for name, fit in fits.items():
-            values, errors = _statistics(fit._draws[variable])
+            values, errors = _statistics(fit.scalar_draws[variable])
             difference = values - base_values
             with np.errstate(divide="ignore", invalid="ignore"):  # A count's quantile can be exact.
                 z = np.where(difference == 0, 0, difference / np.hypot(errors, base_errors))
-            if np.isfinite(z).all() and (clipped := _clipped(fit._draws[variable], base_draws)):
+            if np.isfinite(z).all() and (
+                clipped := _clipped(fit.scalar_draws[variable], base_draws)
+            ):
                 error = np.hypot(*(azs.mcse(draws, method="sd") for draws in clipped))
                 z[_STATISTICS.index("sd")] = (clipped[0].std() - clipped[1].std()) / error
             if not (fit.converged and base.converged and not np.isnan(z).any()):

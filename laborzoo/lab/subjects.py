@@ -16,11 +16,10 @@ from numpy.random import Generator
 from pytensor.graph.replace import graph_replace
 from scipy import stats
 
-from laborzoo.data.reader import as_table
 from laborzoo.errors import LaborzooError, SamplerError, SpecificationError
+from laborzoo.inference import sampling
 from laborzoo.lab.checkpoint import fingerprint
 from laborzoo.lab.own_model import fit_own, observations, whole
-from laborzoo.models import sampling
 from laborzoo.models.base import Model, Problem
 from laborzoo.models.parameters import Parameter
 from laborzoo.models.priors import Prior
@@ -89,9 +88,7 @@ class LaborMarket:
         return frame[[name for name in frame if name in like]].assign(simulated=True)
 
     def log_likelihood(self, data: pd.DataFrame) -> Callable[[Params], float]:
-        pointwise = self.model._likelihood(
-            self.model._read(as_table(data, None, self.model._columns))
-        )
+        pointwise = self.model._likelihood(self.model._data_of(data))
         return lambda params: float(pointwise(self.template.fixed | params).sum())
 
     def fit(self, data: Any, sampler: sampling.Sampler, rng: Generator, **options: Any) -> Fit:
@@ -245,7 +242,7 @@ def _prior_draws(
 
 def _example(model: Model[Any], n: int, rng: Generator) -> Problem[Any]:
     """Any data set that the model accepts, to show what the simulated ones look like."""
-    parameters, fixed, reason = model._parameters(), fixed_values(model.priors), ""
+    parameters, fixed, reason = model._all_parameters(), fixed_values(model.priors), ""
     for _ in range(_TRIES):
         try:
             params = {

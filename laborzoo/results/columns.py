@@ -3,15 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
 from laborzoo.errors import SpecificationError, unknown, warn_of
 from laborzoo.results.diagnostics import variable_of
-from laborzoo.results.estimate import Estimate
-from laborzoo.results.fit import Fit, fixed_values
 
 
 @dataclass(frozen=True)
@@ -28,16 +26,21 @@ class Column:
     log_likelihood: float | None = None
 
 
+@runtime_checkable
+class _Result(Protocol):
+    def as_column(self, level: float) -> Column: ...
+
+
 def columns_of(results: Any, level: float, variables: Any = None) -> dict[str, Column]:
     """One result, a list of them, or a dict by name. Their warnings are issued again."""
     if isinstance(results, list | tuple):
         results = {f"({number})": result for number, result in enumerate(results, start=1)}
     named = results if isinstance(results, Mapping) else {"": results}
-    if not named or not all(isinstance(result, Fit | Estimate) for result in named.values()):
+    if not named or not all(isinstance(result, _Result) for result in named.values()):
         raise SpecificationError(
             'Give a fit or the result of mle, or several by name, as in {"basic": fit, "ML": mle}.'
         )
-    columns = {str(name): _column(result, level) for name, result in named.items()}
+    columns = {str(name): result.as_column(level) for name, result in named.items()}
     if len(columns) < len(named):
         raise SpecificationError(f"The names {list(named)} must differ when written as text.")
     if variables is not None:
@@ -46,30 +49,8 @@ def columns_of(results: Any, level: float, variables: Any = None) -> dict[str, C
     return columns
 
 
-def _column(result: Fit | Estimate, level: float) -> Column:
-    if isinstance(result, Fit):
-        return Column(
-            result.summary(level),
-            _scalars(fixed_values(result.priors)),
-            result.sampler,
-            result.units,
-            "simulated" in result.data,
-            result.warnings,
-            result.converged,
-        )
-    given = {n: x for n, x in result.params.items() if n not in result.standard_errors}
-    return Column(
-        result.summary(),
-        _scalars({name: given[name] for name in result.fixed if name in given}),
-        None,
-        result.units,
-        result.simulated,
-        result.warnings,
-        log_likelihood=result.log_likelihood,
-    )
-
-
-def _scalars(values: Mapping[str, Any]) -> dict[str, float]:
+def scalars(values: Mapping[str, Any]) -> dict[str, float]:
+    """Those that are one number."""
     return {name: float(value) for name, value in values.items() if np.ndim(value) == 0}
 
 

@@ -1,14 +1,11 @@
 """Results as text and as HTML: a heading, a table, and sentences below it."""
 
 import html
-import os
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
-
-from laborzoo.errors import warn_of as warn_of
 
 
 class Displayed:
@@ -28,22 +25,6 @@ class Displayed:
         body = table.to_html(formatters=_formatters(table), na_rep="-", escape=True, border=0)
         below = "".join(f"<p>{html.escape(remark)}</p>" for remark in remarks)
         return f"<div><p><b>{html.escape(heading)}</b></p>{body}{below}</div>"
-
-
-class Tabulated:
-    """Estimates that can go into a paper. The writers know the subclasses, so they load late."""
-
-    def to_latex(self, path: str | os.PathLike[str] | None = None, **options: Any) -> str:
-        """A booktabs table, also written to ``path`` if given. ``lz.to_latex`` has the options."""
-        from laborzoo.results.latex import to_latex
-
-        return to_latex(self, path, **options)
-
-    def to_csv(self, path: str | os.PathLike[str] | None = None, *, level: float = 0.95) -> str:
-        """The summary as CSV, also written to ``path`` if given."""
-        from laborzoo.results.spreadsheet import to_csv
-
-        return to_csv(self, path, level=level)
 
 
 def _formatters(table: pd.DataFrame) -> dict[Any, Any]:

@@ -1,5 +1,6 @@
 """What the models' pictures share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,23 @@ from laborzoo.errors import SpecificationError, unknown
 
 def plot_of(result: Any, kind: str, axes: Any) -> Any:
     """One of the pictures that a result's model offers. Returns the figure."""
+    draw = chosen("plot", kind, result.model._plots())
+    draw(result, axes := new_axes() if axes is None else axes)
+    return axes.figure
+
+
+def chosen[T](what: str, kind: str, offered: Mapping[str, T]) -> T:
+    """One of a model's plots or tables."""
+    if kind not in offered:
+        raise SpecificationError(unknown(f"kind of {what} for this model", kind, offered))
+    return offered[kind]
+
+
+def new_axes() -> Any:
+    """On a figure of the usual size."""
     import matplotlib.pyplot as plt
 
-    plots = result.model._plots()
-    if kind not in plots:
-        raise SpecificationError(unknown("kind of plot for this model", kind, plots))
-    if axes is None:
-        _, axes = plt.subplots(figsize=(7, 4.2), layout="constrained")
-    plots[kind](result, axes)
-    return axes.figure
+    return plt.subplots(figsize=(7, 4.2), layout="constrained")[1]
 
 
 def draw_band(axes: Any, grid: np.ndarray, curves: Any, step: str | None = None) -> None:

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from laborzoo.errors import warn_of
+from laborzoo.results.columns import Column, scalars
 from laborzoo.results.diagnostics import element_name
-from laborzoo.results.display import Displayed, Tabulated, warn_of
+from laborzoo.results.display import Displayed
+from laborzoo.results.tabulated import Tabulated
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +49,12 @@ class Estimate(Displayed, Tabulated):
     def warn(self) -> None:
         """Issue each of ``warnings`` as a ``TrustWarning``."""
         warn_of(self.warnings)
+
+    def as_column(self, level: float) -> Column:
+        given = {n: x for n, x in self.params.items() if n not in self.standard_errors}
+        fixed = scalars({name: given[name] for name in self.fixed if name in given})
+        about = self.units, self.simulated, self.warnings
+        return Column(self.summary(), fixed, None, *about, log_likelihood=self.log_likelihood)
 
     def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
         remarks = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]

@@ -1,34 +1,30 @@
-"""A fitted model: the draws, with the data and the specification that they came from."""
+"""What a user can ask of a fitted model."""
 
 import json
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.random import Generator
 
-from laborzoo.results import diagnostics, storage
-from laborzoo.results.arguments import evenly, generator, probability, whole_number
-from laborzoo.results.display import Tabulated, warn_of
-from laborzoo.results.drawing import plot_of
-from laborzoo.results.evidence import Evidence
-from laborzoo.results.sampled import Sampled
+from laborzoo.arguments import evenly, generator, probability, whole_number
+from laborzoo.errors import SpecificationError, warn_of
+from laborzoo.inference.evidence import Evidence
+from laborzoo.results import storage
+from laborzoo.results.columns import Column, scalars
+from laborzoo.results.drawing import chosen
+from laborzoo.results.fitted import Fitted, Specification
+from laborzoo.results.fitted import fixed_values as fixed_values
+from laborzoo.results.tabulated import Tabulated
+
+_MOST_CELLS = 25_000_000  # Draws times observations: 200 MB for each group of ``to_arviz``.
 
 
-def fixed_values(priors: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters that ``priors`` fixes, as floats and arrays."""
-    fixed = {name: p for name, p in priors.items() if isinstance(p, float | tuple)}
-    return {name: np.array(p) if isinstance(p, tuple) else p for name, p in fixed.items()}
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Fit(Sampled, Tabulated):
+class Fit[M: Specification, D](Fitted[M, D], Tabulated):
     """What ``model.fit`` and ``lz.load`` return.
 
     ``data`` holds the standard columns that were used, and ``priors`` the priors that were
@@ -36,47 +32,77 @@ class Fit(Sampled, Tabulated):
     warnings about this model on these data. ``compile_seconds`` is all the time not spent sampling.
     """
 
-    model: Any
-    data: pd.DataFrame
-    idata: xr.DataTree
-    sampler: str
-    priors: Mapping[str, Any]
-    wage_scale: float
-    notes: tuple[str, ...]
-    caveats: tuple[str, ...]
-    compile_seconds: float
-    sampling_seconds: float
+    def table(
+        self, kind: str = "summary", *, by: str | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """One of the model's tables, which its page in the manual lists with their options.
 
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        """Every reason not to trust the result, in plain words."""
-        unmoved = diagnostics.unmoved_from_prior(self._draws, self.priors)
-        return (*self.caveats, *self._sampling_problems, *unmoved)
-
-    def warn(self) -> None:
-        """Issue each of ``warnings`` as a ``TrustWarning``."""
-        warn_of(self.warnings)
-
-    def plot(self, kind: str = "fit", *, axes: Any = None) -> Any:
-        """Draw the data against the fitted model, with a credible band. Returns the figure.
-
-        A model may offer other kinds, such as ``"mixing"`` for a latent variable's distribution.
+        ``by`` is a column of the formulas. The table then has rows for each of its values, and
+        for ``"overall"``.
         """
-        return plot_of(self, kind, axes)
+        make = chosen("table", kind, {"summary": Fit.summary, **self.model._tables()})
+        if by is not None and kind == "summary":
+            raise SpecificationError("The summary already has each group's rows. Drop by=.")
+        return self._grouped(lambda fit: pd.DataFrame(make(fit, **options)), by)
+
+    def counterfactual(
+        self, level: float = 0.95, *, by: str | None = None, **policy: Any
+    ) -> pd.DataFrame:
+        """Outcomes under a policy, and their changes, with central credible intervals.
+
+        The model's page in the manual lists its policies, such as ``minimum_wage=200``. ``by`` is
+        as in ``table``.
+        """
+        level = probability("level", level)
+        return self._grouped(lambda fit: self.model._counterfactual(fit, level, **policy), by)
 
     def predict(
-        self, n: int | None = None, draws: int = 200, random_seed: int | Generator | None = None
+        self,
+        n: int | None = None,
+        draws: int = 200,
+        random_seed: int | Generator | None = None,
+        *,
+        covariates: object = None,
     ) -> pd.DataFrame:
         """Simulated data from the posterior predictive distribution.
 
         For each of ``draws`` posterior draws, numbered in the ``draw`` column, it holds ``n``
-        new units, by default as many as the data have.
+        new units, by default as many as the data have. With formulas, they have the data's
+        covariates, or the rows of ``covariates``: all of them, or ``n`` drawn from them.
         """
-        n = self.units if n is None else whole_number("n", n, least=1)
+        about = self if covariates is None else self.model._with_people(self, covariates)
+        n = about.units if n is None else whole_number("n", n, least=1)
         draws = whole_number("draws", draws, least=1)
-        frames = self.model._predict(self, n, draws, generator(random_seed))
+        frames = self.model._predict(about, n, draws, generator(random_seed))
         numbered = [frame.assign(draw=i, simulated=True) for i, frame in enumerate(frames)]
         return pd.concat(numbered, ignore_index=True)
+
+    def to_arviz(
+        self, draws: int | None = None, random_seed: int | Generator | None = 0
+    ) -> xr.DataTree:
+        """A copy of ``idata`` with all that ArviZ's comparisons and checks need.
+
+        It adds ``prior``, ``prior_predictive``, ``posterior_predictive``, ``log_prior`` and one
+        ``log_likelihood`` for each person, at about so many evenly spaced ``draws``. By default
+        those are all of them, or with a warning as many as fit in 200 MB for each group.
+        """
+        sizes, latent = self.idata["posterior"].sizes, self.idata.children.get("latent")
+        at = evenly(sizes["draw"], None) if latent is None else latent["draw"].values
+        most = _MOST_CELLS // len(self.data if "id" in self.data else range(self.units))
+        most = max(most, 400) if draws is None else whole_number("draws", draws, least=1)
+        kept = evenly(at.size, -(-most // sizes["chain"]))
+        if draws is None and kept.size < at.size:
+            total = kept.size * sizes["chain"]
+            warn_of([f"To save memory, to_arviz keeps {total:,} draws. Pass draws= for more."])
+        groups = {}
+        for name, group in self.idata.children.items():
+            groups[name] = dataset = group.to_dataset().copy(deep=True)
+            if "draw" in dataset.dims and not name.startswith("warmup"):
+                thinned = dataset.isel(draw=kept if name == "latent" else at[kept])
+                groups[name] = thinned.assign_coords(draw=range(kept.size))
+        self.warn()
+        thin = replace(self, idata=xr.DataTree.from_dict(groups))
+        return self.model._to_arviz(thin, generator(random_seed))
 
     def log_evidence(
         self, method: str = "auto", random_seed: int | Generator | None = 0, **options: Any
@@ -99,25 +125,6 @@ class Fit(Sampled, Tabulated):
         total = None if draws is None else whole_number("draws", draws, least=1)
         return xr.DataArray(self.model._pointwise(self, total), dims=("chain", "draw", "unit"))
 
-    def counterfactual(self, level: float = 0.95, **policy: Any) -> pd.DataFrame:
-        """Outcomes under a policy, and their changes, with central credible intervals.
-
-        The model's page in the manual lists its policies, such as ``minimum_wage=200``.
-        """
-        table = self.model._counterfactual(self, probability("level", level), **policy)
-        self.warn()
-        return table
-
-    def parameter_draws(self, n: int | None = None) -> list[dict[str, Any]]:
-        """Up to ``n`` evenly spaced draws, each a ``params`` dict with the fixed values in it."""
-        total = next(iter(self._draws.values())).size
-        return self._parameters_at(evenly(total, None if n is None else whole_number("n", n, 1)))
-
-    @cached_property
-    def units(self) -> int:
-        """The number of independent units in the data."""
-        return self.model._problem_of(self).data.units
-
     def report(
         self,
         path: str | os.PathLike[str],
@@ -130,7 +137,7 @@ class Fit(Sampled, Tabulated):
 
         ``plots`` are kinds that ``plot`` accepts. Returns the path.
         """
-        from laborzoo.results.report import write_report
+        from laborzoo.results.report import write_report  # It loads Matplotlib.
 
         return write_report(self, path, title, plots, level)
 
@@ -139,7 +146,9 @@ class Fit(Sampled, Tabulated):
         record = {
             "specification": json.loads(self.model.to_json()),
             "sampler": self.sampler,
-            "priors": self.model._priors_to_json(self.priors),
+            "priors": {
+                n: p.to_json() if hasattr(p, "to_json") else p for n, p in self.priors.items()
+            },
             "wage_scale": self.wage_scale,
             "notes": self.notes,
             "caveats": self.caveats,
@@ -148,43 +157,18 @@ class Fit(Sampled, Tabulated):
         }
         storage.write(path, self.idata, self.data, record)
 
-    @cached_property
-    def _draws(self) -> dict[str, np.ndarray]:
-        """Parameters first, in the model's order, whichever sampler drew them."""
-        draws = diagnostics.scalar_draws(self.idata["posterior"])
-        order = [*self.priors, *self.model._derived_names()]
-        ours = [key for name in order for key in draws if diagnostics.variable_of(key) == name]
-        return {key: draws[key] for key in ours} | draws
+    def as_column(self, level: float) -> Column:
+        fixed, simulated = scalars(fixed_values(self.priors)), "simulated" in self.data
+        about = self.sampler, self.units, simulated, self.warnings, self.converged
+        return Column(self.summary(level), fixed, *about)
 
-    def _is_derived(self, variable: str) -> bool:
-        return variable in self.model._derived_names() and variable not in self.priors
-
-    def _parameters_at(self, flat_indices: np.ndarray) -> list[dict[str, Any]]:
-        fixed = fixed_values(self.priors)
-        free = {name: self._flat(name) for name in self.priors if name not in fixed}
-        return [
-            fixed | {name: x[i].copy() if x.ndim > 1 else float(x[i]) for name, x in free.items()}
-            for i in flat_indices
-        ]
-
-    def _flat(self, name: str) -> np.ndarray:
-        """A variable's draws, with the chains joined end to end."""
-        draws = self.idata["posterior"][name].transpose("chain", "draw", ...).values
-        return draws.reshape(-1, *draws.shape[2:])
-
-    def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
-        sizes = self.idata["posterior"].sizes
-        heading = (
-            f"{self.model!r} on {self.units:,} {'simulated ' * ('simulated' in self.data)}"
-            f"observations, by {self.sampler}: {sizes['chain']} chains of {sizes['draw']:,} draws"
-        )
-        fixed = ", ".join(
-            f"{name} = {value:g}" if np.ndim(value) == 0 else f"{name} = {value.tolist()}"
-            for name, value in fixed_values(self.priors).items()
-        )
-        remarks = [
-            "lower and upper bound a 95% credible interval." + f" Fixed: {fixed}." * bool(fixed),
-            *self.notes,
-            *(f"Warning: {warning}" for warning in self.warnings),
-        ]
-        return heading, self.summary(), remarks
+    def _grouped(self, make: Callable[[Self], pd.DataFrame], by: str | None) -> pd.DataFrame:
+        groups = {} if by is None else self.by_group(by)
+        if "overall" in groups:
+            raise SpecificationError(f"{by!r} has a value 'overall', like the total. Rename it.")
+        quiet = self.with_data(self.data)
+        tables = {label: make(fit) for label, fit in {"overall": quiet, **groups}.items()}
+        self.warn()
+        if by is None:
+            return tables["overall"]
+        return pd.concat([*tables.values()], keys=pd.Index([*tables], object), names=[by])

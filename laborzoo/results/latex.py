@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from laborzoo.arguments import probability, whole_number
 from laborzoo.results import storage
-from laborzoo.results.arguments import probability, whole_number
 from laborzoo.results.columns import Column, columns_of, rounded, row_names
 from laborzoo.results.diagnostics import variable_of
 

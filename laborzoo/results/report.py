@@ -14,18 +14,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from laborzoo import __version__
+from laborzoo.arguments import evenly
 from laborzoo.errors import LaborzooError, SpecificationError, unknown
 from laborzoo.results import diagnostics, storage
-from laborzoo.results.arguments import evenly
 from laborzoo.results.columns import rounded
-from laborzoo.results.fit import Fit, fixed_values
+from laborzoo.results.fitted import Fitted, fixed_values
 from laborzoo.results.references import references
 
 _TRACES, _TRACE_POINTS, _CATEGORIES = 8, 250, 6
 
 
 def write_report(
-    fit: Fit, path: str | os.PathLike[str], title: str | None, plots: Sequence[str], level: float
+    fit: Fitted, path: str | os.PathLike[str], title: str | None, plots: Sequence[str], level: float
 ) -> Path:
     """See ``Fit.report``."""
     summary, sizes = fit.summary(level), fit.idata["posterior"].sizes
@@ -45,7 +45,7 @@ def write_report(
         data=list(_data(fit.data, weighted)),
         priors=list(_priors(fit)),
         estimates=list(_estimates(summary)),
-        diagnostics=list(_diagnostics(summary, fit._constants)),
+        diagnostics=list(_diagnostics(summary, fit.constants)),
         limits={"r_hat": diagnostics.R_HAT_LIMIT, "ess": diagnostics.ESS_LIMIT},
         traces=_traces(fit, summary),
         figures=[_figure(fit, kind) for kind in ([plots] if isinstance(plots, str) else plots)],
@@ -79,7 +79,7 @@ def _data(data: pd.DataFrame, weighted: bool) -> Iterator[tuple[Any, list[str]]]
         yield name, [f"{total:,}", *cells]
 
 
-def _priors(fit: Fit) -> Iterator[tuple[str, str]]:
+def _priors(fit: Fitted) -> Iterator[tuple[str, str]]:
     fixed = fixed_values(fit.priors)
     for name, prior in fit.priors.items():
         if name in fixed:
@@ -110,11 +110,11 @@ def _shown(value: float, style: str) -> str:
     return "–" if np.isnan(value) else format(value, style)
 
 
-def _traces(fit: Fit, summary: pd.DataFrame) -> dict[str, list[str]]:
+def _traces(fit: Fitted, summary: pd.DataFrame) -> dict[str, list[str]]:
     """The variables that mix worst, with each chain as the points of an SVG polyline."""
     traces = {}
     for name in summary["ess_bulk"].dropna().nsmallest(_TRACES).index:
-        draws = fit._draws[name]
+        draws = fit.scalar_draws[name]
         heights = 58 - 56 * (
             draws[:, evenly(draws.shape[1], _TRACE_POINTS)] - draws.min()
         ) / np.ptp(draws)
@@ -126,9 +126,9 @@ def _traces(fit: Fit, summary: pd.DataFrame) -> dict[str, list[str]]:
     return traces
 
 
-def _figure(fit: Fit, kind: str) -> dict[str, str]:
+def _figure(fit: Fitted, kind: str) -> dict[str, str]:
     """The picture as PNG or, if the model cannot draw it for these data, its reason."""
-    kinds = fit.model._plots()
+    kinds = fit.plots
     if kind not in kinds and kind != "fit":
         raise SpecificationError(unknown("kind of plot for this model", kind, kinds))
     figure, png = Figure(figsize=(7.5, 4.5), layout="constrained"), io.BytesIO()

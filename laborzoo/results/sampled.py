@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from laborzoo.arguments import probability
 from laborzoo.results import diagnostics
-from laborzoo.results.arguments import probability
 from laborzoo.results.display import Displayed
 
 
@@ -19,7 +19,7 @@ class Sampled(Displayed):
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """By variable: the mean, the sd, a central credible interval, and the diagnostics."""
         level = probability("level", level)
-        rows = {name: diagnostics.describe(x, level) for name, x in self._draws.items()}
+        rows = {name: diagnostics.describe(x, level) for name, x in self.scalar_draws.items()}
         return pd.DataFrame(rows).T.join(self._convergence).rename_axis("variable")
 
     @property
@@ -38,26 +38,27 @@ class Sampled(Displayed):
         raise NotImplementedError
 
     @cached_property
-    def _draws(self) -> dict[str, np.ndarray]:
+    def scalar_draws(self) -> dict[str, np.ndarray]:
+        """By chain and draw, for each scalar. An element of a vector is named ``name[label]``."""
         return diagnostics.scalar_draws(self.idata["posterior"])
 
     @cached_property
     def _convergence(self) -> pd.DataFrame:
-        return pd.DataFrame({n: diagnostics.convergence(x) for n, x in self._draws.items()}).T
+        return pd.DataFrame({n: diagnostics.convergence(x) for n, x in self.scalar_draws.items()}).T
 
     @cached_property
-    def _constants(self) -> list[str]:
+    def constants(self) -> list[str]:
         """What is one number by construction, like the chance of a wage that no firm can offer."""
         return [
             name
-            for name, x in self._draws.items()
+            for name, x in self.scalar_draws.items()
             if self._is_derived(diagnostics.variable_of(name)) and (x == x.flat[0]).all()
         ]
 
     @cached_property
     def _sampling_problems(self) -> list[str]:
         table, chains = (
-            self._convergence.drop(self._constants),
+            self._convergence.drop(self.constants),
             self.idata["posterior"].sizes["chain"],
         )
         return diagnostics.sampling_problems(table, chains, self.divergences)

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from laborzoo.models.albrecht_axell.market import Params, leisure_of
-from laborzoo.models.albrecht_axell.options import Options
-from laborzoo.models.albrecht_axell.priors import parameters_of
-from laborzoo.models.priors import Prior
-from laborzoo.models.variables import support
 from laborzoo.results.fit import fixed_values
+
+from ..priors import Prior
+from ..variables import support
+from .market import Params, leisure_of
+from .options import Options
+from .priors import parameters_of
 
 MEAN = "log_productivity_mean"
 

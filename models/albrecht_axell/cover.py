@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from laborzoo.models.albrecht_axell.modes import Mode
-from laborzoo.models.albrecht_axell.surface import Surface, prior_draws
+from .modes import Mode
+from .surface import Surface, prior_draws
 
 _PRIOR_SHARE = 0.1
 _FREEDOM = 4.0

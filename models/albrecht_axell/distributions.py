@@ -11,16 +11,17 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
-from laborzoo.custom_ops.nash_likelihood import SpellLogProbability, WageLogDensity
 from laborzoo.custom_ops.summed import KnownSum
-from laborzoo.models.albrecht_axell.market import Market, Params, leisure_of
-from laborzoo.models.albrecht_axell.modes import Mode
-from laborzoo.models.albrecht_axell.options import Options
-from laborzoo.models.albrecht_axell.spells import MAX_DURATION, Distinct, Spells
-from laborzoo.models.parameters import Parameter
-from laborzoo.models.priors import Prior
-from laborzoo.models.transforms import Coordinate
-from laborzoo.models.variables import variable
+
+from ..parameters import Parameter
+from ..priors import Prior
+from ..transforms import Coordinate
+from ..variables import variable
+from .data import MAX_DURATION, Distinct, Spells
+from .market import Market, Params, leisure_of
+from .modes import Mode
+from .ops import SpellLogProbability, WageLogDensity
+from .options import Options
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,17 @@ import numpy as np
 from numpy.random import Generator
 
 from laborzoo.errors import SpecificationError
-from laborzoo.models.albrecht_axell import identification
-from laborzoo.models.albrecht_axell.coordinates import MEAN, Coordinates
-from laborzoo.models.albrecht_axell.options import Options
-from laborzoo.models.albrecht_axell.peaks import Peak, climb_from_several_starts
-from laborzoo.models.albrecht_axell.priors import parameters_of
-from laborzoo.models.albrecht_axell.spells import Spells
-from laborzoo.models.base import Problem
-from laborzoo.models.curvature import jacobian
-from laborzoo.models.priors import Prior
+from laborzoo.inference.optimiser import jacobian
 from laborzoo.results.estimate import Estimate
+
+from ..base import Problem
+from ..priors import Prior
+from . import identification
+from .coordinates import MEAN, Coordinates
+from .data import Spells
+from .options import Options
+from .peaks import Peak, climb_from_several_starts
+from .priors import parameters_of
 
 _SAME_HEIGHT = 0.01
 _FLAT = 1e-3  # A curvature, which gives a log or a logit a standard error above 30.

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from laborzoo.custom_ops.nash_spells import HIRED
-from laborzoo.models.albrecht_axell.coordinates import MEAN, Coordinates
-from laborzoo.models.albrecht_axell.options import Options
-from laborzoo.models.albrecht_axell.spells import Spells
-from laborzoo.models.priors import Prior
+from laborzoo.step_methods.albrecht_axell.likelihood import HIRED
+
+from ..priors import Prior
+from .coordinates import MEAN, Coordinates
+from .data import Spells
+from .options import Options
 
 
 class Counts(NamedTuple):

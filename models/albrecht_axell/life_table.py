@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from laborzoo.custom_ops.nash_spells import HIRED
 from laborzoo.errors import DataError, SpecificationError
-from laborzoo.models.albrecht_axell.market import Market
-from laborzoo.models.albrecht_axell.spells import MAX_DURATION, Spells
+from laborzoo.step_methods.albrecht_axell.likelihood import HIRED
+
+from .data import MAX_DURATION, Spells
+from .market import Market
 
 MAX_CELLS = 5_000
 _LEAST_HIRES = 5

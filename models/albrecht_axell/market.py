@@ -11,11 +11,14 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
-from laborzoo.custom_ops import nash, nash_inputs, nash_solver
-from laborzoo.custom_ops.nash_response import ALPHA, EXIT_RATE, SCALARS
-from laborzoo.custom_ops.nash_search import converged
-from laborzoo.custom_ops.nash_spells import log_acceptance
-from laborzoo.models.albrecht_axell.options import Options
+from laborzoo.custom_ops.nash import equilibrium as nash
+from laborzoo.custom_ops.nash import inputs as nash_inputs
+from laborzoo.custom_ops.nash import solver as nash_solver
+from laborzoo.custom_ops.nash.response import ALPHA, EXIT_RATE, SCALARS
+from laborzoo.custom_ops.nash.search import converged
+from laborzoo.step_methods.albrecht_axell.likelihood import log_acceptance
+
+from .options import Options
 
 type Params = Mapping[str, Any]
 

@@ -10,32 +10,33 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from laborzoo.custom_ops import nash_inputs
-from laborzoo.custom_ops.nash_spells import EXITED
+from laborzoo.arguments import generator, whole_number
+from laborzoo.custom_ops.nash import inputs as nash_inputs
 from laborzoo.data.reader import Columns
 from laborzoo.data.table import Table
 from laborzoo.errors import DataError, SpecificationError, TrustWarning, unknown
-from laborzoo.models import sampling
-from laborzoo.models.albrecht_axell import distributions, identification, plots, smc
-from laborzoo.models.albrecht_axell.estimate import estimate
-from laborzoo.models.albrecht_axell.market import economies_of, stacked, symbolic_market
-from laborzoo.models.albrecht_axell.modes import missed_modes, modes_of, notable_modes
-from laborzoo.models.albrecht_axell.options import MAX_TYPES, Options
-from laborzoo.models.albrecht_axell.policy import POLICIES
-from laborzoo.models.albrecht_axell.priors import parameters_of
-from laborzoo.models.albrecht_axell.reports import Reports
-from laborzoo.models.albrecht_axell.samplers import make_sweeper
-from laborzoo.models.albrecht_axell.simulator import simulate
-from laborzoo.models.albrecht_axell.spells import MAX_DURATION, Spells, read_spells
-from laborzoo.models.albrecht_axell.surface import log_likelihood
-from laborzoo.models.base import Model, Problem
-from laborzoo.models.parameters import Parameter
-from laborzoo.models.priors import Prior
-from laborzoo.results.arguments import generator, whole_number
+from laborzoo.inference import sampling
+from laborzoo.inference.evidence import Evidence
 from laborzoo.results.estimate import Estimate
-from laborzoo.results.evidence import Evidence
 from laborzoo.results.fit import Fit
 from laborzoo.step_methods import Sweeper
+from laborzoo.step_methods.albrecht_axell.likelihood import EXITED
+
+from ..base import Model, Problem
+from ..parameters import Parameter
+from ..priors import Prior
+from . import distributions, identification, plots, smc
+from .data import MAX_DURATION, Spells, read_spells
+from .estimate import estimate
+from .market import economies_of, stacked, symbolic_market
+from .modes import missed_modes, modes_of, notable_modes
+from .options import MAX_TYPES, Options
+from .policy import POLICIES
+from .priors import parameters_of
+from .samplers import make_sweeper
+from .simulator import simulate
+from .surface import log_likelihood
+from .tables import Reports
 
 _DERIVED = ("leisure", "shares", "arrival", "offer_probs", "wages", "hazards")
 _STARTS = 20
@@ -95,7 +96,7 @@ class AlbrechtAxell(Reports):
         # The same warnings are issued below, with those that only the draws can show.
         with warnings.catch_warnings(action="ignore", category=TrustWarning):
             fit = super().fit(*args, **kwargs)
-        fit = replace(fit, caveats=(*fit.caveats, *missed_modes(fit, self._problem_of(fit).data)))
+        fit = replace(fit, caveats=(*fit.caveats, *missed_modes(fit, fit.checked)))
         fit.warn()
         return fit
 
@@ -215,7 +216,7 @@ class AlbrechtAxell(Reports):
         return sampling.Effort(0.98, transitions=3) if self.equilibrium else sampling.Effort()
 
     def _log_evidence(self, fit: Fit, method: str, rng: Generator, **options: Any) -> Evidence:
-        data = self._problem_of(fit).data
+        data = fit.checked
         # With one mode the bridge is the more accurate.
         several = fit.sampler == "smc" and len(notable_modes(fit, data)) > 1
         if method == "smc" or (method == "auto" and several):
@@ -234,7 +235,7 @@ class AlbrechtAxell(Reports):
         return simulate(self, params, n, rng, MAX_DURATION)
 
     def _predict(self, fit: Fit, n: int, draws: int, rng: Generator) -> list[pd.DataFrame]:
-        limit = self._problem_of(fit).data.follow_up
+        limit = fit.checked.follow_up
         return [simulate(self, params, n, rng, limit) for params in fit.parameter_draws(draws)]
 
     def _likelihood(self, data: Spells) -> Callable[[dict[str, Any]], np.ndarray]:

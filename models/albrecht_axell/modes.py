@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from laborzoo.models.albrecht_axell.market import Params, stacked
-from laborzoo.models.albrecht_axell.options import Options
-from laborzoo.models.albrecht_axell.peaks import Peak, climb_from_several_starts
-from laborzoo.models.albrecht_axell.spells import Spells
-from laborzoo.models.parameters import FrozenMapping
 from laborzoo.results.fit import Fit
+
+from ..parameters import FrozenMapping
+from .data import Spells
+from .market import Params, stacked
+from .options import Options
+from .peaks import Peak, climb_from_several_starts
 
 STARTS = 16
 _NOTABLE = 0.02  # Of the posterior's mass.

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from laborzoo.custom_ops import nash_solver
 from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.nash_response import MEAN, SD
-from laborzoo.custom_ops.nash_search import converged
-from laborzoo.custom_ops.nash_spells import geometric, log_one_less
-from laborzoo.models.albrecht_axell.market import Market, in_equilibrium
+from laborzoo.custom_ops.nash import solver as nash_solver
+from laborzoo.custom_ops.nash.response import MEAN, SD
+from laborzoo.custom_ops.nash.search import converged
+from laborzoo.step_methods.albrecht_axell.likelihood import geometric, log_one_less
+
+from .market import Market, in_equilibrium
 
 
 def log_employment(market: Market) -> np.ndarray:

@@ -10,12 +10,13 @@ from numpy.random import Generator
 from scipy import optimize
 
 from laborzoo.errors import ConvergenceError
-from laborzoo.models.albrecht_axell.coordinates import MEAN, Coordinates
-from laborzoo.models.albrecht_axell.market import leisure_of
-from laborzoo.models.albrecht_axell.options import Options
-from laborzoo.models.albrecht_axell.spells import Spells
-from laborzoo.models.albrecht_axell.surface import Surface, prior_draws
-from laborzoo.models.curvature import jacobian
+from laborzoo.inference.optimiser import jacobian
+
+from .coordinates import MEAN, Coordinates
+from .data import Spells
+from .market import leisure_of
+from .options import Options
+from .surface import Surface, prior_draws
 
 _CANDIDATES = 40  # Prior draws, of which each start is the best.
 _RESTARTS, _ITERATIONS = 4, 300

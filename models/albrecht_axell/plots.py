@@ -6,12 +6,13 @@ import numpy as np
 from scipy import special, stats
 
 from laborzoo.errors import SpecificationError
-from laborzoo.models.albrecht_axell import life_table
-from laborzoo.models.albrecht_axell.market import Market, economies_of, markets_of, stacked
-from laborzoo.models.albrecht_axell.outcomes import economy_outcomes
-from laborzoo.models.albrecht_axell.spells import Spells
 from laborzoo.results import drawing
 from laborzoo.results.fit import Fit
+
+from . import life_table
+from .data import Spells
+from .market import Market, economies_of, markets_of, stacked
+from .outcomes import economy_outcomes
 
 _DRAWS = 400
 _DURATION = "periods of unemployment"
@@ -84,7 +85,7 @@ def _levels_given_spells(market: Market, data: Spells) -> np.ndarray:
 
 def _market_and_data(fit: Fit) -> tuple[Market, Spells]:
     market = markets_of(fit.model, stacked(fit.parameter_draws(_DRAWS)))
-    return market, fit.model._problem_of(fit).data
+    return market, fit.checked
 
 
 def _label(data: Spells) -> str:

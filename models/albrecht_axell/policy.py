@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from laborzoo.custom_ops import nash_inputs
-from laborzoo.custom_ops.nash_response import BENEFIT, EXIT_RATE, MINIMUM_WAGE
-from laborzoo.errors import SpecificationError
-from laborzoo.models.albrecht_axell.outcomes import economy_outcomes
-from laborzoo.models.priors import is_number
-from laborzoo.results.display import warn_of
+from laborzoo.custom_ops.nash import inputs as nash_inputs
+from laborzoo.custom_ops.nash.response import BENEFIT, EXIT_RATE, MINIMUM_WAGE
+from laborzoo.errors import SpecificationError, warn_of
 from laborzoo.results.policy import changes
+
+from ..priors import is_number
+from .outcomes import economy_outcomes
 
 POLICIES = {"minimum_wage": MINIMUM_WAGE, "benefit": BENEFIT}
 MAX_POLICIES = 2_500

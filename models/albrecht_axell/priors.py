@@ -2,9 +2,9 @@
 
 import math
 
-from laborzoo.models.albrecht_axell.options import Options
-from laborzoo.models.parameters import Parameter
-from laborzoo.models.priors import Prior
+from ..parameters import Parameter
+from ..priors import Prior
+from .options import Options
 
 _UNIFORM = Prior("Beta", alpha=1, beta=1)
 _DIRICHLET = Prior("Dirichlet", a=1)

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from laborzoo.errors import SamplerError
-from laborzoo.models.albrecht_axell.options import Options
-from laborzoo.models.albrecht_axell.priors import parameters_of
-from laborzoo.models.albrecht_axell.spells import Spells
-from laborzoo.models.base import Problem
-from laborzoo.models.priors import Prior
-from laborzoo.step_methods.eckstein_wolpin.conditionals import Priors, Sample
-from laborzoo.step_methods.eckstein_wolpin.sweeper import MixtureSweeper
+from laborzoo.step_methods.albrecht_axell.conditionals import Priors, Sample
+from laborzoo.step_methods.albrecht_axell.sweeper import MixtureSweeper
+
+from ..base import Problem
+from ..priors import Prior
+from .data import Spells
+from .options import Options
+from .priors import parameters_of
 
 FAMILIES = {
     "arrival": "Beta",

@@ -5,8 +5,9 @@ import pandas as pd
 from numpy.random import Generator
 
 from laborzoo.errors import SpecificationError
-from laborzoo.models.albrecht_axell.market import Params, market_of
-from laborzoo.models.albrecht_axell.options import Options
+
+from .market import Params, market_of
+from .options import Options
 
 
 def simulate(options: Options, params: Params, n: int, rng: Generator, limit: int) -> pd.DataFrame:

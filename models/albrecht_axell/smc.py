@@ -7,17 +7,18 @@ import xarray as xr
 from pymc.smc.kernels import SMC_KERNEL
 from scipy import special
 
+from laborzoo.arguments import probability, whole_number
 from laborzoo.errors import SamplerError, SpecificationError
-from laborzoo.models import smc
-from laborzoo.models.albrecht_axell.cover import Cover
-from laborzoo.models.albrecht_axell.modes import modes_of
-from laborzoo.models.albrecht_axell.options import Options
-from laborzoo.models.albrecht_axell.patches import Patches
-from laborzoo.models.albrecht_axell.spells import Spells
-from laborzoo.models.base import Problem
-from laborzoo.models.sampling import Run
-from laborzoo.results.arguments import probability, whole_number
-from laborzoo.results.evidence import Evidence, bridge_between
+from laborzoo.inference import smc
+from laborzoo.inference.evidence import Evidence, bridge_between
+from laborzoo.inference.sampling import Run
+
+from ..base import Problem
+from .cover import Cover
+from .data import Spells
+from .modes import modes_of
+from .options import Options
+from .patches import Patches
 
 _DEFAULTS = {"moves": 12, "starts": 48, "threshold": 0.7}
 _OPTIONS = (*_DEFAULTS, "cores", "progressbar", "quiet", "mp_ctx")

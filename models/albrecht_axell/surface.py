@@ -8,19 +8,20 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from laborzoo.custom_ops import nash_solver
 from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.nash_response import ALPHA, EXIT_RATE, SCALARS
-from laborzoo.custom_ops.nash_spells import spell_terms, wage_terms
+from laborzoo.custom_ops.nash import solver as nash_solver
+from laborzoo.custom_ops.nash.response import ALPHA, EXIT_RATE, SCALARS
 from laborzoo.errors import SpecificationError
-from laborzoo.models.albrecht_axell import market as markets
-from laborzoo.models.albrecht_axell.coordinates import Coordinates
-from laborzoo.models.albrecht_axell.market import Market, Params
-from laborzoo.models.albrecht_axell.options import Options
-from laborzoo.models.albrecht_axell.priors import parameters_of
-from laborzoo.models.albrecht_axell.spells import Spells
-from laborzoo.models.priors import Prior
+from laborzoo.step_methods.albrecht_axell.likelihood import spell_terms, wage_terms
 from laborzoo.step_methods.densities import log_prior, prior_row
+
+from ..priors import Prior
+from . import market as markets
+from .coordinates import Coordinates
+from .data import Spells
+from .market import Market, Params
+from .options import Options
+from .priors import parameters_of
 
 _STEP = 1e-5
 _VALUES = np.empty(0)  # Asks a likelihood kernel for values, and not for the gradient.

@@ -1,28 +1,25 @@
-"""Add a market's parameters to a PyMC model, in coordinates where NUTS meets no wall or ridge."""
+"""Declare the parameters, in coordinates where NUTS meets no wall and no ridge."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
 
 from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError
-from laborzoo.models.burdett_mortensen.workers import Workers
-from laborzoo.models.priors import Prior
-from laborzoo.models.transforms import (
-    Above,
-    Anchored,
-    Between,
-    Coordinate,
-    Linear,
-    PositiveBelow,
-    at,
-    softplus_inverse,
-)
-from laborzoo.models.variables import mass_in_order, natural_coordinate, support, variable
+
+from ..definition import Parameters
+from ..links import maths
+from ..priors import Prior
+from ..transforms import Above, Between, Coordinate, Linear, PositiveBelow, softplus_inverse
+from ..variables import mass_in_order, natural_coordinate, support
+from .by_market import declare_by_market, extreme_wages
+from .data import Workers
 
 type Priors = Mapping[str, Prior | float]
 
@@ -33,28 +30,31 @@ _POSITIVE = (0.0, math.inf)
 _NOISE_GAPS = 5.0  # σε is linear in its coordinate down to a fifth of its typical value.
 
 
-def market_variables(priors: Priors, workers: Workers, sample: str) -> Market:
-    """Every parameter as a PyMC variable, or a constant where it is fixed."""
-    heterogeneous, noisy = "productivity" not in priors, "error_sd" in priors
-    if noisy and "concentration" in priors and workers.wage.size < FEW_WAGES:
-        values = _shared_errors(priors, workers)
-    elif not heterogeneous:
-        values = _error(priors, workers, sample) if noisy else _basic(priors, workers)
-    elif noisy:
-        guesses = {"reservation_wage": np.quantile(workers.wage, 0.03)}
-        values = _unwalled(priors, guesses | _productivity_guesses(workers))
+def declare(given: Parameters, workers: Workers, sample: str) -> None:
+    """Add every parameter that is neither fixed nor supplied to the PyMC model in context."""
+    guesses = _rate_guesses(workers)
+    if "productivity" not in given:
+        mean = math.log(1.5 * np.abs(workers.wage).mean())
+        guesses |= {"log_productivity_mean": mean, "log_productivity_sd": 0.4}
+    if given.varied or given.supplied.keys() & {"reservation_wage", "productivity"}:
+        declare_by_market(given, workers, sample, guesses)
+    elif "error_sd" in given and "concentration" in given and workers.wage.size < FEW_WAGES:
+        _shared_errors(given, workers)
+    elif "productivity" in given:
+        _error(given, workers, sample) if "error_sd" in given else _basic(given, workers)
+    elif "error_sd" in given:
+        guesses = {"reservation_wage": np.quantile(workers.wage, 0.03), **guesses}
     else:
-        coordinate = _below_lowest_wage(priors, workers)
-        values = {
-            "reservation_wage": variable("reservation_wage", priors["reservation_wage"], coordinate)
-        }
-        values |= _unwalled(priors, _productivity_guesses(workers))
-    rest = {name: None for name in priors if name not in values} | _rate_guesses(workers)
-    return Market(**values, **_unwalled(priors, rest))
+        lowest = given.edge(workers.wage_name, *extreme_wages(workers, np.minimum))[0]
+        given.add("reservation_wage", **_below(lowest, given.priors, workers))
+    for name, guess in guesses.items():
+        given.add(name, natural_coordinate(given.priors[name], guess))
 
 
 def check_feasible(priors: Priors, workers: Workers) -> None:
     """Refuse priors under which the wages could not have been paid."""
+    if workers.design.formulas.keys() & {"reservation_wage", "productivity", "kappa"}:
+        return
     r, p = priors["reservation_wage"], priors.get("productivity")
     if p is not None and mass_in_order(r, p) < 1e-6:
         raise SpecificationError(
@@ -70,23 +70,13 @@ def check_feasible(priors: Priors, workers: Workers) -> None:
             f"reservation_wage must be below the lowest wage, {lowest:g}, but it is set to {r}. "
             "Lower it, or allow for measurement error."
         )
-    if p is not None and support(priors["kappa"])[1] <= _least_kappa(priors, workers):
+    if p is None or math.isinf(most := support(p)[1]):
+        return
+    if most <= highest or support(priors["kappa"])[1] <= _least_kappa(priors, lowest, highest):
         raise SpecificationError(
             f"With productivity set to {p} and kappa to {priors['kappa']}, no firm pays the "
             f"highest wage, {highest:g}. Raise productivity, or allow for measurement error."
         )
-
-
-def _unwalled(priors: Priors, guesses: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: variable(name, priors[name], natural_coordinate(priors[name], guess))
-        for name, guess in guesses.items()
-    }
-
-
-def _productivity_guesses(workers: Workers) -> dict[str, float]:
-    mean = math.log(1.5 * np.abs(workers.wage).mean())
-    return {"log_productivity_mean": mean, "log_productivity_sd": 0.4}
 
 
 def _rate_guesses(workers: Workers) -> dict[str, float]:
@@ -99,65 +89,70 @@ def _rate_guesses(workers: Workers) -> dict[str, float]:
     return guesses
 
 
-def _least_kappa(priors: Priors, workers: Workers) -> float:
+def _least_kappa(priors: Priors, lowest: TensorLike, highest: TensorLike) -> TensorLike:
     """The κ below which even the greatest r and p allowed put h under the highest wage."""
-    p, highest = support(priors["productivity"])[1], workers.wage.max()
-    r = min(support(priors["reservation_wage"])[1], workers.exact_wage.min())
-    if math.isinf(p):
-        return 0.0
-    return math.sqrt((p - r) / (p - highest)) - 1 if p > highest else math.inf
+    p, xp = support(priors["productivity"])[1], maths(lowest)
+    r = xp.minimum(support(priors["reservation_wage"])[1], lowest)
+    return xp.sqrt((p - r) / (p - highest)) - 1
 
 
-def _from_wall(wall: Anchored, upper: float, gap: float, shift: float = 0.0) -> Coordinate:
-    return Above(wall, gap, shift) if math.isinf(upper) else Between(wall, upper)
+def _anchor(position: int, *anchors: TensorVariable) -> TensorVariable:
+    return anchors[position]
 
 
-def _below_lowest_wage(priors: Priors, workers: Workers) -> Coordinate:
+_FIRST, _SECOND, _THIRD = (partial(_anchor, position) for position in range(3))
+
+
+def _between(
+    lower: TensorLike, upper: TensorLike, gap: float = 1.0, shift: float = 0.0
+) -> dict[str, Any]:
+    """A coordinate and its anchors."""
+    if isinstance(upper, float) and math.isinf(upper):
+        return {"coordinate": Above(_FIRST, gap, shift), "anchors": [lower]}
+    return {"coordinate": Between(_FIRST, _SECOND), "anchors": [lower, upper]}
+
+
+def _below(lowest: TensorVariable, priors: Priors, workers: Workers) -> dict[str, Any]:
     lower, upper = support(priors["reservation_wage"])
-    wall = min(upper, workers.exact_wage.min())
+    wall = pt.minimum(upper, lowest) if math.isfinite(upper) else lowest
     if lower > 0:
-        return Between(lower, wall)
+        return _between(lower, wall)
     # The posterior lies within about sd/N of the wall. Too wide a gap does less harm than too thin.
-    return PositiveBelow(wall, min(2.0, 8 * workers.wage.std() / (workers.wage.size * wall)))
+    gap = 8 * workers.wage.std() / (workers.wage.size * min(upper, workers.exact_wage.min()))
+    return {"coordinate": PositiveBelow(_FIRST, min(2.0, gap)), "anchors": [wall]}
 
 
-def _basic(priors: Priors, workers: Workers) -> dict[str, Any]:
+def _basic(given: Parameters, workers: Workers) -> None:
     """r lies below the lowest wage, and p above the value at which h is the highest wage."""
-    lowest, highest = workers.exact_wage.min(), workers.wage.max()
+    priors = given.priors
+    lowest, highest = (
+        given.edge(workers.wage_name, *extreme_wages(workers, end))[0]
+        for end in (np.minimum, np.maximum)
+    )
     (r_lower, r_upper), (p_lower, p_upper), (kappa_lower, kappa_upper) = (
         support(priors[name]) for name in ("reservation_wage", "productivity", "kappa")
     )
-    kappa_coordinate, r_coordinate = None, _below_lowest_wage(priors, workers)
+    r_frame = _below(lowest, priors, workers)
     if math.isfinite(p_upper):
-        least = max(kappa_lower, _least_kappa(priors, workers))
-        kappa_coordinate = _from_wall(least, kappa_upper, 1.0)
-        r_coordinate = Between(
-            lambda kappa: pt.maximum(r_lower, p_upper - (p_upper - highest) * (1 + kappa) ** 2),
-            min(r_upper, lowest),
-        )
-    kappa = variable("kappa", priors["kappa"], kappa_coordinate)
-    r = variable(
-        "reservation_wage",
-        priors["reservation_wage"],
-        r_coordinate,
-        anchors=[kappa] if math.isfinite(p_upper) else [],
-        below=priors["productivity"],
-    )
+        least = pt.maximum(kappa_lower, _least_kappa(priors, lowest, highest))
+        kappa = given.add("kappa", **_between(least, kappa_upper))
+        least = pt.maximum(r_lower, p_upper - (p_upper - highest) * (1 + kappa) ** 2)
+        r_frame = _between(least, pt.minimum(r_upper, lowest))
+    kappa = given.add("kappa")
+    r = given.add("reservation_wage", **r_frame, below=priors["productivity"])
     at_top = 1 + np.count_nonzero(workers.wage >= workers.cap)
-    p_coordinate = _from_wall(
-        lambda r, kappa: pt.maximum(p_lower, Market(r, kappa).least_productivity(highest)),
-        p_upper,
-        2 * (highest - lowest) * at_top / workers.wage.size,
-    )
-    p = variable("productivity", priors["productivity"], p_coordinate, anchors=[r, kappa], above=r)
-    return {"reservation_wage": r, "productivity": p, "kappa": kappa}
+    gap = 2 * (workers.wage.max() - workers.exact_wage.min()) * at_top / workers.wage.size
+    least = pt.maximum(p_lower, Market(r, kappa).least_productivity(highest))
+    given.add("productivity", **_between(least, p_upper, gap), above=r)
 
 
 @dataclass(frozen=True)
 class _BelowSoftWall(Coordinate):
-    """wall × exp(−q), where q(x) has slope ``broad`` for large x and ``thin`` beyond the wall."""
+    """wall × exp(−q), where q(x) has slope ``broad`` for large x and ``thin`` beyond the wall.
 
-    wall: Anchored
+    The wall is its anchor.
+    """
+
     thin: float
     broad: float
 
@@ -165,21 +160,21 @@ class _BelowSoftWall(Coordinate):
     def _knee(self) -> float:
         return math.log(self.thin / (self.broad - self.thin))
 
-    def _q(self, x: Any) -> Any:
+    def _q(self, x: TensorLike) -> TensorLike:
         rise = self.broad * (pt.softplus(x) - math.log1p(math.exp(self._knee)))
         return pt.switch(x > self._knee, rise, self.thin * (x - self._knee))
 
-    def backward(self, x: Any, *inputs: Any) -> Any:
-        return at(self.wall, inputs) * pt.exp(-self._q(x))
+    def backward(self, x: TensorLike, *inputs: TensorLike) -> TensorLike:
+        return inputs[2] * pt.exp(-self._q(x))
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        q = pt.log(at(self.wall, inputs) / value)
+    def forward(self, value: TensorLike, *inputs: TensorLike) -> TensorLike:
+        q = pt.log(inputs[2] / value)
         rise = softplus_inverse(pt.maximum(q, 0.0) / self.broad + math.log1p(math.exp(self._knee)))
         return pt.switch(q > 0, rise, self._knee + q / self.thin)
 
-    def log_jac_det(self, x: Any, *inputs: Any) -> Any:
+    def log_jac_det(self, x: TensorLike, *inputs: TensorLike) -> TensorLike:
         log_slope = math.log(self.broad) - pt.softplus(-pt.maximum(x, self._knee))
-        return pt.log(at(self.wall, inputs)) - self._q(x) + log_slope
+        return pt.log(inputs[2]) - self._q(x) + log_slope
 
 
 @dataclass(frozen=True)
@@ -193,14 +188,14 @@ class _Ridge:
     wage: np.ndarray
     sample: str
 
-    def mean_true_wage(self, bias: Any) -> Any:
+    def mean_true_wage(self, bias: TensorLike) -> TensorLike:
         mean = abs(self.wage.mean())
         return mean / 10 * pt.softplus(10 * (1 + bias / mean))  # mean + bias, kept positive
 
-    def _matching_surplus(self, r: Any, bias: Any, kappa: Any) -> Any:
+    def _matching_surplus(self, r: TensorLike, bias: TensorLike, kappa: TensorLike) -> TensorLike:
         return (self.wage.mean() + bias - r) / (1 - Market(r, kappa).firm_share(self.sample))
 
-    def noise_gap(self, r: Any, bias: Any, kappa: Any) -> Any:
+    def noise_gap(self, r: TensorLike, bias: TensorLike, kappa: TensorLike) -> TensorLike:
         """A fraction of about sd × √(1 − explained), the sd that is left for the error."""
         market, sd = Market(r, kappa), self.wage.std()
         offers = (1 - market.beta**5) / (5 - 5 * market.beta)
@@ -209,67 +204,73 @@ class _Ridge:
         explained = variance * (self._matching_surplus(r, bias, kappa) / sd) ** 2
         return sd / _NOISE_GAPS / pt.sqrt((1 + explained) * (1 + explained**2))
 
-    def _exactness(self, noise: Any) -> Any:
+    def _exactness(self, noise: TensorLike) -> TensorLike:
         return pt.exp(-((noise / (0.55 * self.wage.std())) ** 4))
 
-    def surplus_gap(self, r: Any, bias: Any, kappa: Any, noise: Any) -> Any:
+    def surplus_gap(
+        self, r: TensorLike, bias: TensorLike, kappa: TensorLike, noise: TensorLike
+    ) -> TensorLike:
         return 2 * noise / math.sqrt(self.wage.size) + np.ptp(self.wage) / (4 * self.wage.size)
 
-    def surplus_in_gaps(self, r: Any, bias: Any, kappa: Any, noise: Any) -> Any:
+    def surplus_in_gaps(
+        self, r: TensorLike, bias: TensorLike, kappa: TensorLike, noise: TensorLike
+    ) -> TensorLike:
         at_wall = Market(r, kappa).least_productivity(self.wage.max() + bias - noise) - r
         matching = self._matching_surplus(r, bias, kappa)
         surplus = matching + self._exactness(noise) * (at_wall - matching)
         return pt.softplus(surplus / self.surplus_gap(r, bias, kappa, noise))
 
 
-def _error(priors: Priors, workers: Workers, sample: str) -> dict[str, Any]:
+def _error(given: Parameters, workers: Workers, sample: str) -> None:
     """r ranges below the mean true wage; σε and then p are measured from the ridge."""
     n, mean, sd = workers.wage.size, abs(workers.wage.mean()), workers.wage.std()
     r_prior, p_prior, bias_prior, noise_prior = (
-        priors[name] for name in ("reservation_wage", "productivity", "error_mean", "error_sd")
+        given.priors[name]
+        for name in ("reservation_wage", "productivity", "error_mean", "error_sd")
     )
     (r_lower, r_upper), (p_lower, p_upper) = support(r_prior), support(p_prior)
-    ridge, bias_coordinate, noise_coordinate = _Ridge(workers.wage, sample), None, None
-    r_coordinate = natural_coordinate(r_prior, mean - sd)
-    p_coordinate = _from_wall(lambda r, *_: pt.maximum(r, p_lower), p_upper, sd)
-    if math.isfinite(min(r_upper, p_upper)):
-        r_coordinate = Between(r_lower, min(r_upper, p_upper))
-    elif support(r_prior) == support(p_prior) == _POSITIVE:
-        thin = min(1.5 * sd / mean / math.sqrt(n), 0.5)
-        broad = max(sd / mean * n ** (-1 / 6), 2 * thin)
-        r_coordinate = _BelowSoftWall(ridge.mean_true_wage, thin, broad)
-        p_coordinate = Above(lambda r, *_: r, ridge.surplus_gap, ridge.surplus_in_gaps)
+    ridge, on_ridge = (
+        _Ridge(workers.wage, sample),
+        support(r_prior) == support(p_prior) == _POSITIVE,
+    )
+
+    given.add("kappa")
     if isinstance(bias_prior, Prior) and bias_prior.family == "Normal":
-        bias_coordinate = Linear(bias_prior.values[0], min(bias_prior.values[1], sd))
+        given.add("error_mean", Linear(bias_prior.values[0], min(bias_prior.values[1], sd)))
+    kappa, bias = given.guide("kappa", 2.0), given.guide("error_mean", 0.0)
+
+    frame: dict[str, Any] = {"coordinate": natural_coordinate(r_prior, mean - sd)}
+    if math.isfinite(min(r_upper, p_upper)):
+        frame = _between(r_lower, min(r_upper, p_upper))
+    elif on_ridge:
+        thin = min(1.5 * sd / mean / math.sqrt(n), 0.5)
+        soft = _BelowSoftWall(thin, max(sd / mean * n ** (-1 / 6), 2 * thin))
+        frame = {"coordinate": soft, "anchors": [ridge.mean_true_wage(bias)]}
+    r = given.add("reservation_wage", **frame, below=p_prior)
+
     if support(noise_prior) == _POSITIVE:
-        noise_coordinate = Above(0.0, ridge.noise_gap, _NOISE_GAPS)
+        gap = ridge.noise_gap(r, bias, kappa) if given.guided else sd / (2 * _NOISE_GAPS)
+        given.add("error_sd", Above(0.0, _FIRST, _NOISE_GAPS), anchors=[gap])
+    so_far = r, bias, kappa, given.guide("error_sd", sd / 2)
 
-    kappa = variable("kappa", priors["kappa"])
-    bias = variable("error_mean", bias_prior, bias_coordinate)
-    r = variable("reservation_wage", r_prior, r_coordinate, anchors=[bias], below=p_prior)
-    noise = variable("error_sd", noise_prior, noise_coordinate, anchors=[r, bias, kappa])
-    p = variable("productivity", p_prior, p_coordinate, anchors=[r, bias, kappa, noise], above=r)
-    return {
-        "reservation_wage": r,
-        "productivity": p,
-        "kappa": kappa,
-        "error_mean": bias,
-        "error_sd": noise,
-    }
+    frame = _between(pt.maximum(r, p_lower), p_upper, sd)
+    if on_ridge:
+        anchors = [r, ridge.surplus_gap(*so_far), ridge.surplus_in_gaps(*so_far)]
+        frame = {"coordinate": Above(_FIRST, _SECOND, _THIRD), "anchors": anchors}
+    given.add("productivity", **frame, above=r)
 
 
-def _shared_errors(priors: Priors, workers: Workers) -> dict[str, Any]:
+def _shared_errors(given: Parameters, workers: Workers) -> None:
     """Under a Dirichlet process a few workers may all share one error, of any size.
 
     Their wages' variance then puts no limit on σε. Its long tail needs logs: measured from the
     ridge it lies thousands of units out, where NUTS seldom goes and no diagnostic says so.
     """
     mean, sd = abs(workers.wage.mean()), workers.wage.std()
-    r_prior, p_prior = priors["reservation_wage"], priors["productivity"]
+    r_prior, p_prior = given.priors["reservation_wage"], given.priors["productivity"]
     (r_lower, r_upper), (p_lower, p_upper) = support(r_prior), support(p_prior)
-    r_coordinate = _from_wall(r_lower, min(r_upper, p_upper), max(mean, sd) / 3, 2.0)
-    p_coordinate = _from_wall(lambda r: pt.maximum(r, p_lower), p_upper, 2 * sd, 1.0)
-    r = variable("reservation_wage", r_prior, r_coordinate, below=p_prior)
-    p = variable("productivity", p_prior, p_coordinate, anchors=[r], above=r)
-    errors = _unwalled(priors, {"error_mean": None, "error_sd": sd})
-    return {"reservation_wage": r, "productivity": p, **errors}
+    frame = _between(r_lower, min(r_upper, p_upper), max(mean, sd) / 3, 2.0)
+    r = given.add("reservation_wage", **frame, below=p_prior)
+    given.add("productivity", **_between(pt.maximum(r, p_lower), p_upper, 2 * sd, 1.0), above=r)
+    given.add("error_mean")
+    given.add("error_sd", natural_coordinate(given.priors["error_sd"], sd))

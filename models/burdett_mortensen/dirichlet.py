@@ -14,18 +14,20 @@ from numpy.random import Generator
 
 from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError
-from laborzoo.models import sampling
-from laborzoo.models.base import Problem
-from laborzoo.models.burdett_mortensen import partitions, sticks
-from laborzoo.models.burdett_mortensen.coordinates import FEW_WAGES, market_variables
-from laborzoo.models.burdett_mortensen.derived import report_derived
-from laborzoo.models.burdett_mortensen.economy import clustered_draws, density_given
-from laborzoo.models.burdett_mortensen.likelihood import wage_density
-from laborzoo.models.burdett_mortensen.options import Options
-from laborzoo.models.burdett_mortensen.samplers import SWEEPERS, beyond_wage_offers
-from laborzoo.models.burdett_mortensen.workers import Workers
+from laborzoo.inference import sampling
 from laborzoo.results.fit import Fit
 from laborzoo.step_methods.chains import latent_dataset, thinned
+
+from ..base import Problem
+from ..definition import Parameters
+from . import partitions, sticks
+from .coordinates import FEW_WAGES, declare
+from .data import Workers
+from .economy import clustered_draws, density_given, summarise
+from .likelihood import wage_density
+from .options import Options
+from .priors import PARAMETERS
+from .samplers import SWEEPERS, beyond_wage_offers
 
 _KEPT_PER_CHAIN = 250
 
@@ -90,9 +92,10 @@ def _sample_sticks(problem: Problem[Workers], sampler: str, run: sampling.Run) -
     n, prior = problem.data.units, problem.priors["concentration"]
     size = sticks.atoms_needed(prior, n)
     with pm.Model(model=None):
-        market = market_variables(problem.priors, problem.data, "offers")
+        declare(given := Parameters(problem, PARAMETERS, guided=True), problem.data, "offers")
+        market = Market(**given.markets)
         sticks.observe_with_atoms(market, problem.data.wage, size)
-        report_derived(market)
+        summarise(given, market)
         # The jumps cap the acceptance rate, and a target above the cap shrinks steps to nothing.
         effort = sampling.Effort(target_accept=0.45, transitions=5 if n < FEW_WAGES else 1)
         if sampler in ("nuts", "nutpie"):

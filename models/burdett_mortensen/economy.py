@@ -1,38 +1,64 @@
 """One posterior draw as a whole economy, from which pictures, predictions and policy follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from laborzoo.arguments import evenly
 from laborzoo.distributions.market import Market
-from laborzoo.models.burdett_mortensen import likelihood, simulator
-from laborzoo.results.arguments import evenly
+from laborzoo.distributions.posting import mean_productivity
 from laborzoo.results.fit import Fit
 
+from ..definition import Parameters
+from . import likelihood, simulator
+
+DERIVED = ("max_wage", "markdown", "employed_arrival", "leisure", "clusters")
 _BASE_ATOMS = 500
+
+
+def summarise(given: Parameters, market: Market) -> None:
+    """Add what the parameters imply to the PyMC model in context."""
+    productivity = mean_productivity(market)
+    if market.productivity is not None:
+        given.summarise("max_wage", market.max_wage)
+    # Under a Dirichlet process, mean productivity depends on the clusters too.
+    if market.productivity is not None or market.concentration is None:
+        given.summarise("markdown", market.markdown(productivity))
+    if market.layoff_rate is not None:
+        given.summarise("employed_arrival", market.kappa * market.layoff_rate)
+        if market.arrival is not None:
+            given.summarise("leisure", market.leisure(productivity))
 
 
 @dataclass(frozen=True)
 class Economy:
-    """Under a Dirichlet process, ``atoms`` and ``weights`` are a draw of its distribution G."""
+    """Under a Dirichlet process, ``atoms`` and ``weights`` are a draw of its distribution G.
+
+    A parameter that differs between markets has an element for each, and they have these ``shares``.
+    """
 
     market: Market
     sample: str
     atoms: np.ndarray | None = None
     weights: np.ndarray | None = None
+    shares: np.ndarray = field(default_factory=lambda: np.ones(1))
 
     def wage_density(self, wage: np.ndarray) -> np.ndarray:
         """The density of reported wages."""
         if self.atoms is None or self.weights is None:
-            return likelihood.wage_density(self.market, self.sample, wage)
+            each = likelihood.wage_density(self.market, self.sample, wage, self.shares.size)
+            return each.reshape(wage.size, -1) @ self.shares
         return density_given(self.market, self.atoms, wage) @ self.weights
 
     def latent_cdf(self, value: np.ndarray) -> np.ndarray:
         """The distribution function of log productivity or of the error."""
         if self.atoms is None or self.weights is None:
-            return simulator.latent_distribution(self.market).cdf(value)
+            return (
+                simulator.latent_distribution(self.market).cdf(value[:, None] + 0 * self.shares)
+                @ self.shares
+            )
         return (self.atoms <= value[:, None]) @ self.weights
 
     def simulate(self, n: int, top_code: float | None, rng: Generator) -> pd.DataFrame:
@@ -64,7 +90,7 @@ def clustered_draws(fit: Fit, per_chain: int | None) -> list[list[tuple[Market, 
         [
             (Market(**params), values)
             for params, values in zip(
-                fit._parameters_at(c * length + latent["draw"].values), chain, strict=True
+                fit.parameters_at(c * length + latent["draw"].values), chain, strict=True
             )
         ]
         for c, chain in enumerate(latent.values)
@@ -74,7 +100,10 @@ def clustered_draws(fit: Fit, per_chain: int | None) -> list[list[tuple[Market, 
 def economies(fit: Fit, most: int | None, rng: Generator) -> list[Economy]:
     """Up to ``most`` evenly spaced posterior draws."""
     if "concentration" not in fit.priors:
-        return [Economy(Market(**params), fit.model.sample) for params in fit.parameter_draws(most)]
+        design = fit.checked.design
+        some, shares = design.some_markets(fit.checked.paid, most=60)
+        markets = (Market(**design.at(params, some)) for params in fit.parameter_draws(most))
+        return [Economy(market, fit.model.sample, shares=shares) for market in markets]
     draws = [draw for chain in clustered_draws(fit, None) for draw in chain]
     return [_with_mixing_distribution(*draws[i], rng) for i in evenly(len(draws), most)]
 

@@ -1,8 +1,7 @@
-"""The likelihood of wages and spells: as a graph for PyMC, and compiled for everything else."""
+"""The definition's likelihood, compiled once for all data sets."""
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pytensor
@@ -11,77 +10,66 @@ import pytensor.tensor as pt
 from laborzoo.distributions import posting
 from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError
-from laborzoo.models.burdett_mortensen.workers import Workers
+
+from .data import Workers
 
 _ROWS_AT_ONCE = 4096  # Bounds the memory that the quadrature nodes take.
 
 
-def job_log_density(jobs: Any, market: Market, sample: str, top_coded: bool) -> Any:
-    """For rows of (wage, job duration, outcome). Without a layoff rate, only the wage counts."""
-    seen = posting.Seen(sample, top_coded)
-    if market.layoff_rate is not None:
-        seen = seen._replace(
-            layoff_rate=market.layoff_rate, duration=jobs[:, 1], outcome=jobs[:, 2]
-        )
-    return posting.log_density(jobs[:, 0], market, seen)
-
-
 class Jobs:
-    """Job records grouped so that each distinct one is evaluated once. Real wages heap."""
+    """Rows of (wage, job duration, outcome). Each distinct one is evaluated once: real wages heap."""
 
-    def __init__(self, jobs: np.ndarray, cap: np.ndarray | float) -> None:
-        flagged = np.column_stack([jobs[:, 0] >= cap, jobs])
-        distinct, self.index = np.unique(flagged, axis=0, return_inverse=True)
+    def __init__(self, jobs: np.ndarray, cap: np.ndarray | float, market: np.ndarray) -> None:
+        keys = np.column_stack([jobs[:, 0] >= cap, market, jobs])
+        distinct, self.index = np.unique(keys, axis=0, return_inverse=True)
         self.groups = {
             bool(flag): distinct[distinct[:, 0] == flag, 1:] for flag in np.unique(distinct[:, 0])
         }
 
-    def graph(self, market: Market, sample: str) -> Any:
-        """The log density of each record, as a graph."""
-        parts = [
-            job_log_density(pt.constant(rows), market, sample, top_coded)
-            for top_coded, rows in self.groups.items()
-        ]
-        return pt.concatenate(parts)[self.index]
-
     def evaluate(self, market: Market, sample: str) -> np.ndarray:
-        """The log density of each record, at numbers."""
+        """The log density of each row. A parameter is a number, or one for each market."""
         values, parts = market._replace(arrival=None, concentration=None).present, []
+        kinds = tuple((name, np.ndim(x)) for name, x in values.items())
         for top_coded, rows in self.groups.items():
-            function = _compiled(tuple(values), sample, top_coded)
+            function = _compiled(kinds, sample, top_coded)
             for start in range(0, len(rows), _ROWS_AT_ONCE):
-                parts.append(function(rows[start : start + _ROWS_AT_ONCE], *values.values()))
+                some = rows[start : start + _ROWS_AT_ONCE]
+                own = (x[some[:, 0].astype(int)] if np.ndim(x) else x for x in values.values())
+                parts.append(function(np.ascontiguousarray(some[:, 1:]), *own))
         return np.concatenate(parts)[self.index]
 
 
-def wages_as_jobs(wage: np.ndarray) -> np.ndarray:
-    """Records of jobs about which only the wage is known."""
-    return np.column_stack([wage, np.zeros((wage.size, 2))])
-
-
 @cache
-def _compiled(names: tuple[str, ...], sample: str, top_coded: bool) -> Callable[..., np.ndarray]:
-    jobs, values = pt.dmatrix("jobs"), {name: pt.dscalar(name) for name in names}
-    density = job_log_density(jobs, Market(**values), sample, top_coded)
-    return pytensor.function([jobs, *values.values()], density)
+def _compiled(
+    kinds: tuple[tuple[str, int], ...], sample: str, top_coded: bool
+) -> Callable[..., np.ndarray]:
+    """Without a layoff rate, only the wage counts."""
+    jobs, values = pt.dmatrix("jobs"), {n: pt.tensor(n, shape=(None,) * ndim) for n, ndim in kinds}
+    market, seen = Market(**values), posting.Seen(sample, top_coded)
+    if market.layoff_rate is not None:
+        seen = posting.Seen(sample, top_coded, market.layoff_rate, jobs[:, 1], jobs[:, 2])
+    return pytensor.function(
+        [jobs, *values.values()], posting.log_density(jobs[:, 0], market, seen)
+    )
 
 
 def log_likelihood_of(workers: Workers, sample: str) -> Callable[[dict[str, float]], np.ndarray]:
     """A function from parameter values to each worker's log likelihood."""
-    jobs, paid, searched = Jobs(workers.jobs, workers.cap), workers.paid, workers.searched
-    needed = rates_needed(workers)
+    design, paid, searched = workers.design, workers.paid, workers.searched
+    jobs, needed = Jobs(workers.jobs, workers.cap, design.market[paid]), rates_needed(workers)
 
     def log_likelihood(params: dict[str, float]) -> np.ndarray:
         if missing := [name for name in needed if name not in params]:
             raise SpecificationError(f"The data have spells, so params needs {', '.join(missing)}.")
-        market = Market(**params)
+        market = Market(**design.by_market(params))
         if "layoff_rate" not in needed:
             market = market._replace(layoff_rate=None)
         total = np.zeros(workers.units)
         total[paid] = jobs.evaluate(market, sample)
         if "arrival" in needed:
-            exposure = market.arrival * workers.unemployment[searched]
-            total[searched] += workers.found_job[searched] * np.log(market.arrival) - exposure
+            rate = np.broadcast_to(market.arrival, design.shares.shape)[design.market[searched]]
+            exposure = rate * workers.unemployment[searched]
+            total[searched] += workers.found_job[searched] * np.log(rate) - exposure
         return total
 
     return log_likelihood
@@ -92,7 +80,8 @@ def rates_needed(workers: Workers) -> list[str]:
     return ["arrival"] * bool(workers.searched.any()) + ["layoff_rate"] * workers.has_job_spells
 
 
-def wage_density(market: Market, sample: str, wage: np.ndarray) -> np.ndarray:
-    """The density of a reported wage, whatever becomes of the job."""
-    jobs = Jobs(wages_as_jobs(wage), np.inf)
+def wage_density(market: Market, sample: str, wage: np.ndarray, markets: int = 1) -> np.ndarray:
+    """That of each reported wage in each market in turn, whatever becomes of the job."""
+    rows = np.column_stack([np.repeat(wage, markets), np.zeros((wage.size * markets, 2))])
+    jobs = Jobs(rows, np.inf, np.tile(np.arange(markets), wage.size))
     return np.exp(jobs.evaluate(market._replace(layoff_rate=None), sample))

@@ -2,45 +2,51 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+import xarray as xr
 from numpy.random import Generator
 
 from laborzoo.data.table import Table
+from laborzoo.distributions import EquilibriumWage, Job, MixedEquilibriumWage, ReportedWage, Spell
 from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError, unknown
-from laborzoo.models.base import Model, Problem
-from laborzoo.models.burdett_mortensen import (
-    derived,
+from laborzoo.inference import sampling
+from laborzoo.inference.evidence import Evidence
+from laborzoo.inference.sampling import Effort, Run
+from laborzoo.results.estimate import Estimate
+from laborzoo.results.fit import Fit
+from laborzoo.step_methods import Sweeper
+
+from .. import compression
+from ..base import Model, Problem
+from ..definition import Parameters
+from ..parameters import FrozenPriors, Parameter
+from ..priors import Prior
+from . import (
+    clusters,
     dirichlet,
-    estimators,
+    estimate,
     likelihood,
     partitions,
     plots,
+    policy,
     sequential,
     simulator,
 )
-from laborzoo.models.burdett_mortensen.coordinates import (
-    FEW_WAGES,
-    check_feasible,
-    market_variables,
-)
-from laborzoo.models.burdett_mortensen.distributions import observe_jobs, observe_unemployment
-from laborzoo.models.burdett_mortensen.economy import economies
-from laborzoo.models.burdett_mortensen.options import Options
-from laborzoo.models.burdett_mortensen.policy import counterfactual
-from laborzoo.models.burdett_mortensen.priors import KAPPA_PRIOR, PARAMETERS, parameters_of
-from laborzoo.models.burdett_mortensen.samplers import make_sweeper
-from laborzoo.models.burdett_mortensen.workers import Workers, check_informative, read_workers
-from laborzoo.models.parameters import FrozenPriors, Parameter
-from laborzoo.models.priors import Prior
-from laborzoo.models.sampling import Effort, Run
-from laborzoo.results.estimate import Estimate
-from laborzoo.results.evidence import Evidence
-from laborzoo.results.fit import Fit
-from laborzoo.step_methods import Sweeper
+from .coordinates import FEW_WAGES, check_feasible, declare
+from .data import OUTCOMES, Workers, check_informative, read_workers
+from .economy import DERIVED, economies, summarise
+from .options import Options
+from .priors import KAPPA_PRIOR, PARAMETERS, parameters_of
+from .samplers import make_sweeper
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +67,7 @@ class BurdettMortensen(Options, Model[Workers]):
         cross-section of the employed.
     top_code
         Wages at or above this are known only to be at least this.
-    priors, wage_scale
+    formulas, priors, wage_scale
         See ``Model``.
 
     Durations are continuous, count from 0, and may be in any one unit of time.
@@ -69,13 +75,37 @@ class BurdettMortensen(Options, Model[Workers]):
 
     name: ClassVar[str] = "burdett-mortensen"
 
-    def _define(self, problem: Problem[Workers]) -> None:
-        workers = problem.data
-        market = market_variables(problem.priors, workers, self.sample)
-        observe_jobs(market, workers, self.sample)
-        if market.arrival is not None:
-            observe_unemployment(market.arrival, workers)
-        derived.report_derived(market)
+    def _define(self, workers: Workers, given: Parameters) -> None:
+        declare(given, workers, self.sample)
+        market = Market(**given.markets)
+        summarise(given, market)
+        r, kappa = market.reservation_wage, market.kappa
+
+        if self.extension in ("productivity", "both"):
+            firms = pm.LogNormal.dist(market.log_productivity_mean, market.log_productivity_sd)
+            wage = MixedEquilibriumWage.dist(r, firms, kappa, self.sample)
+        else:
+            wage = EquilibriumWage.dist(r, market.productivity, kappa, self.sample)
+        if self.extension in ("error", "both"):
+            wage = ReportedWage.dist(wage, market.error_sd, "additive", bias=-market.error_mean)
+
+        paid: dict[str, Any] = {"among": workers.paid, "top_code": workers.all_caps}
+        if self.mixing == "dirichlet":
+            shared = clusters.ClusteredWages(**market.present)
+            given.observe(
+                "wage", shared, workers.all_wages, ["worker"], kind=clusters.Joint, **paid
+            )
+        elif workers.has_job_spells:
+            given.coord("job_field", ["wage", "job_duration", "moved"])
+            job, dims = Job.dist(wage, market.layoff_rate), ["worker", "job_field"]
+            given.observe("job", job, workers.job_rows, dims, **paid, **workers.job_records)
+        else:
+            given.observe("wage", wage, workers.all_wages, ["worker"], smooth=True, **paid)
+
+        if workers.searched.any():  # Every offer is acceptable, so spells end at the rate λ₀.
+            spell = Spell.dist(market.arrival, continuous=True)
+            searched: dict[str, Any] = {"among": workers.searched, **workers.search_records}
+            given.observe("duration", spell, workers.unemployment, ["searcher"], **searched)
 
     def __post_init__(self) -> None:
         for option in fields(Options):
@@ -92,8 +122,8 @@ class BurdettMortensen(Options, Model[Workers]):
         in_priors = isinstance(self.priors, Mapping) and "kappa" in self.priors
         super().__post_init__()
 
-        estimate = isinstance(self.kappa, str) and self.kappa == "estimate"
-        kappa = PARAMETERS["kappa"].checked_prior("kappa", KAPPA_PRIOR if estimate else self.kappa)
+        is_free = isinstance(self.kappa, str) and self.kappa == "estimate"
+        kappa = PARAMETERS["kappa"].checked_prior("kappa", KAPPA_PRIOR if is_free else self.kappa)
         if not in_priors:
             self._set("priors", FrozenPriors({**self.priors, "kappa": kappa}))
         elif kappa not in (PARAMETERS["kappa"].default, self.priors["kappa"]):
@@ -106,10 +136,12 @@ class BurdettMortensen(Options, Model[Workers]):
         return parameters_of(self.extension, self.mixing)
 
     def _derived_names(self) -> tuple[str, ...]:
-        return derived.NAMES
+        return DERIVED
 
     def _read(self, table: Table) -> Workers:
-        return read_workers(table, self.top_code, noisy=self.extension in ("error", "both"))
+        table.require("wage")
+        noisy = self.extension in ("error", "both")
+        return read_workers(table, self.top_code, noisy, self._design(table, OUTCOMES))
 
     def _needs(self, data: Workers) -> list[str]:
         return likelihood.rates_needed(data)
@@ -141,23 +173,32 @@ class BurdettMortensen(Options, Model[Workers]):
     def _mle(self, problem: Problem[Workers]) -> Estimate:
         if self.mixing == "dirichlet":
             raise SpecificationError("A Dirichlet process is a prior, so it has no mle. Use fit.")
-        return estimators.maximum_likelihood(problem, self.sample)
+        if self.formulas:
+            return super()._mle(estimate.held(problem, at_wall=True))
+        return estimate.maximum_likelihood(estimate.held(problem), self.sample)
 
     def _nuts_effort(self, problem: Problem[Workers]) -> Effort:
         # On few wages the error model has a second mode, in a funnel where σε is small.
         if self.extension in ("error", "both") and problem.data.units < FEW_WAGES:
             return Effort(target_accept=0.99, transitions=5 if self.extension == "error" else 1)
-        return Effort()
+        return super()._nuts_effort(problem)
 
     def _caveats(self, problem: Problem[Workers]) -> list[str]:
         return dirichlet.caveats(problem) if self.mixing == "dirichlet" else []
 
-    def _notes_on(self, idata: Any) -> list[str]:
-        return dirichlet.truncation_note(idata)
+    def _notes_on(self, idata: xr.DataTree) -> list[str]:
+        return [*dirichlet.truncation_note(idata), *compression.note(idata)]
 
-    def _sample(self, problem: Problem[Workers], sampler: str, run: Run, keep_latent: bool) -> Any:
+    def _sample(
+        self, problem: Problem[Workers], sampler: str, run: Run, keep_latent: bool
+    ) -> xr.DataTree:
         if self.mixing == "dirichlet":
             return dirichlet.sample(self, problem, sampler, run, keep_latent)
+        smooth = self.extension and not problem.data.has_job_spells
+        if self.formulas and smooth and sampler in sampling.NUTS and not keep_latent:
+            exact, effort = self._likelihood(problem.data), self._nuts_effort(problem)
+            build = partial(self._build, problem, True)
+            return compression.by_nuts(build, exact, problem, sampler, run, effort)
         return super()._sample(problem, sampler, run, keep_latent)
 
     def _log_evidence(self, fit: Fit, method: str, rng: Generator, **options: Any) -> Evidence:
@@ -169,17 +210,33 @@ class BurdettMortensen(Options, Model[Workers]):
 
     def _pointwise(self, fit: Fit, draws: int | None) -> np.ndarray:
         if self.mixing == "dirichlet":
-            return dirichlet.pointwise_log_likelihood(fit, self._problem_of(fit).data.wage, draws)
+            return dirichlet.pointwise_log_likelihood(fit, fit.checked.wage, draws)
         return super()._pointwise(fit, draws)
 
     def _predict(self, fit: Fit, n: int, draws: int, rng: Generator) -> list[pd.DataFrame]:
-        return [economy.simulate(n, self.top_code, rng) for economy in economies(fit, draws, rng)]
+        if self.mixing == "dirichlet":
+            return [x.simulate(n, self.top_code, rng) for x in economies(fit, draws, rng)]
+        return super()._predict(fit, n, draws, rng)
+
+    def _replicate(self, fit: Fit, built: pm.Model, rng: Generator) -> Mapping[str, np.ndarray]:
+        if self.mixing == "dirichlet":
+            wages = [
+                x["wage"]
+                for x in self._predict(fit, fit.units, len(fit.flat_draws("clusters")), rng)
+            ]
+            return {
+                "wage": np.reshape(wages, (fit.idata["posterior"].sizes["chain"], -1, fit.units))
+            }
+        return super()._replicate(fit, built, rng)
 
     def _prior_predict(self, truth: Fit, n: int, rng: Generator) -> pd.DataFrame:
-        return self._simulate(truth.parameter_draws()[0], n, rng)
+        return super()._predict(truth, n, 1, rng)[0]
 
-    def _plots(self) -> Mapping[str, Callable[[Fit, Any], None]]:
+    def _plots(self) -> Mapping[str, Callable[[Fit, "Axes"], None]]:
         return {"fit": plots.draw_fit} | ({"mixing": plots.draw_mixing} if self.extension else {})
 
-    def _counterfactual(self, fit: Fit, level: float, **policy: Any) -> pd.DataFrame:
-        return counterfactual(fit, level, **policy)
+    def _tables(self) -> Mapping[str, Callable[..., pd.DataFrame]]:
+        return {"outcomes": policy.outcome_table}
+
+    def _counterfactual(self, fit: Fit, level: float, **given: Any) -> pd.DataFrame:
+        return policy.counterfactual(fit, level, **given)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..options import FORMULAS
+
 
 @dataclass(frozen=True, repr=False)
 class Options:
@@ -37,3 +39,4 @@ class Options:
         default=None,
         metadata={"help": "Wages at or above this are known only to be at least this."},
     )
+    formulas: Any = field(default=None, kw_only=True, metadata=FORMULAS)

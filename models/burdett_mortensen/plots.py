@@ -1,14 +1,18 @@
 """Pictures of a fit."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from laborzoo.models.burdett_mortensen.economy import Economy, economies
-from laborzoo.models.burdett_mortensen.simulator import latent_distribution
-from laborzoo.models.burdett_mortensen.workers import Workers
 from laborzoo.results.drawing import draw_band, draw_wages, finish
 from laborzoo.results.fit import Fit
+
+from .data import Workers
+from .economy import Economy, economies
+from .simulator import latent_distribution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _TITLES = {
     None: "Basic model",
@@ -18,17 +22,17 @@ _TITLES = {
 }
 
 
-def draw_fit(fit: Fit, axes: Any) -> None:
+def draw_fit(fit: Fit, axes: "Axes") -> None:
     """The wages' histogram, with the posterior of their density."""
-    grid = draw_histogram(axes, fit.model._problem_of(fit).data)
+    grid = draw_histogram(axes, fit.checked)
     _draw_band(fit, axes, grid, [economy.wage_density(grid) for economy in some_economies(fit)])
 
 
-def draw_mixing(fit: Fit, axes: Any) -> None:
+def draw_mixing(fit: Fit, axes: "Axes") -> None:
     """The posterior of the distribution of productivity or, if that is fixed, of the error."""
     draws, in_logs = some_economies(fit), "productivity" not in fit.priors
     bases = [latent_distribution(economy.market) for economy in draws]
-    lower, upper = np.median([base.ppf([0.002, 0.998]) for base in bases], axis=0)
+    lower, upper = np.median([(np.min(x.ppf(0.002)), np.max(x.ppf(0.998))) for x in bases], axis=0)
     grid = np.linspace(lower, upper, 400)
     shown = np.exp(grid) if in_logs else grid
     if draws[0].atoms is not None:
@@ -41,15 +45,17 @@ def draw_mixing(fit: Fit, axes: Any) -> None:
 
 def some_economies(fit: Fit) -> list[Economy]:
     """Enough draws for a band, and the same ones each time."""
-    return economies(fit, 200, np.random.default_rng(0))
+    return economies(
+        fit, 60 if fit.checked.design.shares[1:].size else 200, np.random.default_rng(0)
+    )
 
 
-def draw_histogram(axes: Any, workers: Workers) -> np.ndarray:
+def draw_histogram(axes: "Axes", workers: Workers) -> np.ndarray:
     """Draw the wages, and return a grid that spans them."""
     return draw_wages(axes, workers.wage, workers.exact_wage, "simulated" in workers.frame)
 
 
-def _draw_band(fit: Fit, axes: Any, grid: np.ndarray, curves: list[np.ndarray]) -> None:
+def _draw_band(fit: Fit, axes: "Axes", grid: np.ndarray, curves: list[np.ndarray]) -> None:
     draw_band(axes, grid, curves)
     title = _TITLES[fit.model.extension] + ", Dirichlet process" * (fit.model.mixing == "dirichlet")
     finish(axes, title=title, ylim=(0, None))

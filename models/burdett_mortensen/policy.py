@@ -2,21 +2,26 @@
 
 A minimum m above r takes r's place as the lowest offer, and lifts every offer above it. A market
 with p ≤ m closes, and its workers stay unemployed. The rates λ₀, λ₁ and λ₂ are held fixed, so
-nothing else moves. Wages here are true wages, free of measurement error and top-coding.
+nothing else moves. Wages here are true wages, free of measurement error and top-coding. With
+formulas, an outcome is the mean over the data's workers, and a wage the mean over those who keep one.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from laborzoo.errors import SpecificationError, unknown
-from laborzoo.models.burdett_mortensen.economy import Economy, economies
-from laborzoo.models.priors import is_number
-from laborzoo.results.display import warn_of
+from laborzoo.distributions.market import Market
+from laborzoo.errors import SpecificationError, unknown, warn_of
 from laborzoo.results.fit import Fit
-from laborzoo.results.policy import changes
+from laborzoo.results.policy import changes, described
+
+from ..people import draws_by_market
+from ..priors import is_number
+from .economy import economies
 
 
 def counterfactual(fit: Fit, level: float, minimum_wage: Any = 0.0, **others: Any) -> pd.DataFrame:
@@ -28,11 +33,10 @@ def counterfactual(fit: Fit, level: float, minimum_wage: Any = 0.0, **others: An
         raise SpecificationError(
             f"minimum_wage must be a number of at least 0, or a list of them, not {minimum_wage!r}."
         )
-    draws = economies(fit, None, np.random.default_rng(0))
-    before = pd.DataFrame([outcomes(economy, 0.0) for economy in draws])
-    tables = {}
+    outcomes = _outcomes_of(fit)
+    before, tables = outcomes(0.0), {}
     for minimum in map(float, minimums):
-        after = pd.DataFrame([outcomes(economy, minimum) for economy in draws])
+        after = outcomes(minimum)
         if closed := after["mean_offer"].isna().mean():
             warn_of(
                 [
@@ -46,35 +50,64 @@ def counterfactual(fit: Fit, level: float, minimum_wage: Any = 0.0, **others: An
     return pd.concat(tables, names=["minimum_wage"])
 
 
-def outcomes(economy: Economy, minimum_wage: float) -> dict[str, float]:
-    """The steady state of one economy. Wages are NaN if no market stays open."""
-    market = economy.market
-    floor = max(market.reservation_wage, minimum_wage)
-    share_open, productivity = _open_markets(economy, floor)
-    bound = market._replace(reservation_wage=floor)
+def outcome_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
+    """The steady state with no minimum wage."""
+    return described(_outcomes_of(fit)(0.0).drop(columns="jobs_lost"), level).rename_axis("outcome")
+
+
+def _outcomes_of(fit: Fit) -> Callable[[float], pd.DataFrame]:
+    if "concentration" not in fit.priors or "productivity" in fit.priors:
+        return partial(outcomes, Market(**draws_by_market(fit)), fit.checked.design.shares)
+    draws = economies(fit, None, np.random.default_rng(0))
+    market = Market(
+        *np.array([[[x.market.reservation_wage], [x.market.kappa]] for x in draws]).swapaxes(0, 1)
+    )
+    firms = [(np.exp(x.atoms), x.weights) for x in draws]  # type: ignore[arg-type]
+    return partial(outcomes, market, np.ones(1), firms=firms)
+
+
+def outcomes(
+    market: Market, shares: np.ndarray, minimum_wage: float, firms: list[Any] | None = None
+) -> pd.DataFrame:
+    """A row per draw, from parameters by draw and market. Wages are NaN if no market stays open.
+
+    Under a Dirichlet process, ``firms`` has each draw's productivities and their weights.
+    """
+    floor = np.maximum(market.reservation_wage, minimum_wage)
+    share_open, productivity = _open_markets(market, floor, firms)
+    employed = share_open * shares
+    total = employed.sum(axis=1)
+
+    def mean(x: np.ndarray) -> np.ndarray:
+        return np.where(employed > 0, x * employed, 0).sum(axis=1) / np.where(
+            total > 0, total, np.nan
+        )
+
     result = {
-        "lowest_wage": floor if share_open else np.nan,
-        "mean_offer": productivity - (productivity - floor) * market.firm_share("offers"),
-        "mean_earnings": productivity - (productivity - floor) * market.firm_share("earnings"),
-        "markdown": bound.markdown(productivity),
-        "jobs_lost": 1 - share_open,
+        "lowest_wage": np.fmin.reduce(np.where(employed > 0, floor, np.nan), axis=1),
+        "mean_offer": mean(productivity - (productivity - floor) * market.firm_share("offers")),
+        "mean_earnings": mean(
+            productivity - (productivity - floor) * market.firm_share("earnings")
+        ),
+        "markdown": mean(market._replace(reservation_wage=floor).markdown(productivity)),
+        "jobs_lost": ((1 - share_open) * shares).sum(axis=1),
     }
     if market.arrival is not None and market.layoff_rate is not None:
-        employed = market.arrival / (market.arrival + market.layoff_rate)
-        result["unemployment"] = 1 - share_open * employed
-    return result
+        working = market.arrival / (market.arrival + market.layoff_rate)
+        result["unemployment"] = 1 - (employed * working).sum(axis=1)
+    return pd.DataFrame(result)
 
 
-def _open_markets(economy: Economy, floor: float) -> tuple[float, float]:
+def _open_markets(
+    market: Market, floor: np.ndarray, firms: list[Any] | None
+) -> tuple[np.ndarray, np.ndarray]:
     """The share of markets with p above the floor, and their mean productivity."""
-    market = economy.market
     if market.productivity is not None:
-        return (1.0, market.productivity) if market.productivity > floor else (0.0, np.nan)
-    if economy.atoms is not None and economy.weights is not None:
-        p = np.exp(economy.atoms)
-        weights = economy.weights * (p > floor)
-        share = weights.sum() / economy.weights.sum()
-        return (share, weights @ p / weights.sum()) if share else (0.0, np.nan)
+        return 1.0 * (market.productivity > floor), market.productivity
+    if firms is not None:
+        kept = [(p, w * (p > least), w.sum()) for (p, w), least in zip(firms, floor, strict=True)]
+        share, output = np.array([([w.sum() / t], [w @ p / t]) for p, w, t in kept]).swapaxes(0, 1)
+        return share, output / np.where(share > 0, share, np.nan)
     mean, sd = market.log_productivity_mean, market.log_productivity_sd
     z, z_before = ((mean - np.log(x)) / sd for x in (floor, market.reservation_wage))
     share = np.exp(special.log_ndtr(z) - special.log_ndtr(z_before))

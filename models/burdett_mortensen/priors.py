@@ -1,9 +1,10 @@
 """The parameters of each variant, with our default priors and those of Koop (2002), §8."""
 
 import math
+from dataclasses import replace
 
-from laborzoo.models.parameters import Parameter
-from laborzoo.models.priors import Prior
+from ..parameters import Parameter
+from ..priors import Prior
 
 
 def _precision(mean: float, df: float) -> Prior:
@@ -66,4 +67,5 @@ def parameters_of(extension: str | None, mixing: str) -> dict[str, Parameter]:
         absent |= {"log_productivity_mean", "log_productivity_sd"}
     if extension not in ("error", "both"):
         absent |= {"error_mean", "error_sd"}
-    return {name: parameter for name, parameter in PARAMETERS.items() if name not in absent}
+    kept = {name: parameter for name, parameter in PARAMETERS.items() if name not in absent}
+    return kept if mixing == "normal" else {n: replace(x, varies=False) for n, x in kept.items()}

@@ -4,17 +4,20 @@ from collections.abc import Mapping
 from typing import Any
 
 from laborzoo.errors import SamplerError
-from laborzoo.models.base import Problem
-from laborzoo.models.burdett_mortensen.options import Options
-from laborzoo.models.burdett_mortensen.workers import Workers
-from laborzoo.models.priors import Prior
-from laborzoo.step_methods.koop.basic import BasicSweeper
-from laborzoo.step_methods.koop.both import BothSweeper
-from laborzoo.step_methods.koop.dirichlet_error import DirichletErrorSweeper
-from laborzoo.step_methods.koop.dirichlet_productivity import DirichletProductivitySweeper
-from laborzoo.step_methods.koop.error import ErrorSweeper
-from laborzoo.step_methods.koop.productivity import ProductivitySweeper
-from laborzoo.step_methods.koop.sweeper import KoopSweeper
+from laborzoo.step_methods.burdett_mortensen.basic import BasicSweeper
+from laborzoo.step_methods.burdett_mortensen.both import BothSweeper
+from laborzoo.step_methods.burdett_mortensen.dirichlet_error import DirichletErrorSweeper
+from laborzoo.step_methods.burdett_mortensen.dirichlet_productivity import (
+    DirichletProductivitySweeper,
+)
+from laborzoo.step_methods.burdett_mortensen.error import ErrorSweeper
+from laborzoo.step_methods.burdett_mortensen.productivity import ProductivitySweeper
+from laborzoo.step_methods.burdett_mortensen.sweeper import KoopSweeper
+
+from ..base import Problem
+from ..priors import Prior
+from .data import Workers
+from .options import Options
 
 SWEEPERS: Mapping[tuple[str | None, str], type[KoopSweeper]] = {
     (None, "normal"): BasicSweeper,
@@ -62,6 +65,7 @@ def make_sweeper(options: Options, problem: Problem[Workers], improved: bool) ->
 def beyond_wage_offers(options: Options, workers: Workers) -> str:
     """What the data hold beyond the paper's exact accepted wages, in words; "" if nothing."""
     extras = {
+        "formulas": bool(workers.design.formulas),
         "an earnings sample": options.sample == "earnings",
         "top-coded wages": workers.has_top_coding,
         "durations": workers.has_job_spells or workers.searched.any(),

@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from laborzoo.arguments import whole_number
 from laborzoo.errors import ConvergenceError, SpecificationError
-from laborzoo.models.burdett_mortensen.samplers import FAMILIES
-from laborzoo.models.priors import Prior
-from laborzoo.models.variables import mass_in_order
-from laborzoo.results.arguments import whole_number
-from laborzoo.results.evidence import Evidence, log_mean
+from laborzoo.inference.evidence import Evidence, log_mean
 from laborzoo.results.fit import Fit
+
+from ..priors import Prior
+from ..variables import mass_in_order
+from .samplers import FAMILIES
 
 _NARROWING = 0.8  # Keeps q's tails inside the posterior's, so that q/π has a finite variance.
 _SPREAD_LIMIT = 1.5
@@ -52,7 +53,8 @@ def log_evidence(
     run_error = math.sqrt(spread**2 / runs + spread**4 / (2 * (runs - 1)))
 
     log_ratio: Any = sum(
-        q.scipy.logpdf(fit._draws[name]) - fit.priors[name].scipy.logpdf(fit._draws[name])
+        q.scipy.logpdf(fit.scalar_draws[name])
+        - fit.priors[name].scipy.logpdf(fit.scalar_draws[name])
         for name, q in stand_ins.items()
     )
     if "productivity" in fit.priors:
@@ -76,7 +78,9 @@ def _stand_ins(fit: Fit) -> dict[str, Prior]:
     ]
     draws = np.array(
         [
-            fit._draws[n].ravel() if FAMILIES[n] == "Normal" else np.log(fit._draws[n]).ravel()
+            fit.scalar_draws[n].ravel()
+            if FAMILIES[n] == "Normal"
+            else np.log(fit.scalar_draws[n]).ravel()
             for n in names
         ]
     )

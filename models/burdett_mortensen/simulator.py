@@ -37,11 +37,12 @@ def simulate(
 ) -> pd.DataFrame:
     """Wages, and the completed spells that the market's rates allow."""
     productivity, error = market.productivity, np.zeros(n)
-    if productivity is not None and not productivity > market.reservation_wage:
-        raise SpecificationError(
-            f"productivity ({productivity:g}) must exceed reservation_wage "
-            f"({market.reservation_wage:g}), or no firm hires."
-        )
+    if productivity is not None:
+        pairs = np.column_stack(np.broadcast_arrays(productivity, market.reservation_wage))
+        for p, r in pairs[~(pairs[:, 0] > pairs[:, 1])]:
+            raise SpecificationError(
+                f"productivity ({p:g}) must exceed reservation_wage ({r:g}), or no firm hires."
+            )
     s = market.place_at(rng.random(n), sample)
     if productivity is None:
         productivity = np.exp(draw_latent(market, n, rng) if latent is None else latent)

@@ -19,7 +19,8 @@ from numpy.random import Generator
 from laborzoo.distributions import posting
 from laborzoo.distributions.market import Market
 from laborzoo.errors import SamplerError
-from laborzoo.models.priors import Prior
+
+from ..priors import Prior
 
 MAX_ATOMS, MAX_WORKERS, TOLERANCE = 60, 2000, 0.01
 AUXILIARY = ("atom_scores", "stick_scores", "atoms", "log_weights")

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import optimize, special
 
 from laborzoo.errors import DataError, SpecificationError
-from laborzoo.models.ccp_search.options import Options
-from laborzoo.models.ccp_search.records import Records, whole_numbers
+
+from .options import Options
+from .records import Records, whole_numbers
 
 FLOOR_BIN = (0.75, 1.07)
 """The ends of the first bin, as multiples of the minimum wage."""

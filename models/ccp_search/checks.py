@@ -2,12 +2,13 @@
 
 from typing import Any
 
+from laborzoo.arguments import whole_number
 from laborzoo.errors import SamplerError, SpecificationError, unknown
-from laborzoo.models.ccp_search.careers import Careers, check_informative
-from laborzoo.models.ccp_search.options import Options
-from laborzoo.models.parameters import Parameter
-from laborzoo.models.priors import frozen, is_number
-from laborzoo.results.arguments import whole_number
+
+from ..parameters import Parameter
+from ..priors import frozen, is_number
+from .data import Careers, check_informative
+from .options import Options
 
 MAX_TYPES, MAX_PERIODS = 6, 60
 BINS = (5, 200)  # (5.7) has four parameters.

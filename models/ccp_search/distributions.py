@@ -13,13 +13,14 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.compile.mode import Mode
 
 from laborzoo import dispatch
-from laborzoo.custom_ops import career_layout as at
-from laborzoo.custom_ops.career_likelihood import career_log_likelihood
-from laborzoo.models.ccp_search.careers import Careers
-from laborzoo.models.ccp_search.priors import DIMS
-from laborzoo.models.priors import Prior
-from laborzoo.models.transforms import Linear, Positive
-from laborzoo.models.variables import natural_coordinate
+from laborzoo.step_methods.ccp_search import cells as at
+from laborzoo.step_methods.ccp_search.mixture import career_log_likelihood
+
+from ..priors import Prior
+from ..transforms import Linear, Positive
+from ..variables import natural_coordinate
+from .data import Careers
+from .priors import DIMS
 
 
 class Standardised(Transform):

@@ -8,16 +8,17 @@ import pandas as pd
 from numpy.random import Generator
 from scipy import optimize, special
 
+from laborzoo.arguments import generator
 from laborzoo.custom_ops import bellman
-from laborzoo.custom_ops.career_layout import DAY
 from laborzoo.custom_ops.unemployment import solve_backward
 from laborzoo.data.table import MAX_UNITS
 from laborzoo.errors import ConvergenceError, SpecificationError
-from laborzoo.models.ccp_search.checks import within
-from laborzoo.models.ccp_search.histories import ENDINGS, OUT_OF_WORK, Rates, follow
-from laborzoo.models.ccp_search.records import STATES
-from laborzoo.models.parameters import Parameter
-from laborzoo.results.arguments import generator
+from laborzoo.step_methods.ccp_search.cells import DAY
+
+from ..parameters import Parameter
+from .checks import within
+from .histories import ENDINGS, OUT_OF_WORK, Rates, follow
+from .records import STATES
 
 MAX_JOBS = 3000
 """Aggregate states × job types × wages."""

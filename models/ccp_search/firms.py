@@ -7,10 +7,11 @@ import pandas as pd
 from numpy.random import Generator
 from scipy.cluster.vq import vq
 
+from laborzoo.arguments import generator
 from laborzoo.data.reader import Columns, as_table
-from laborzoo.models.ccp_search.checks import within
-from laborzoo.models.ccp_search.restrictions import IdentificationError
-from laborzoo.results.arguments import generator
+
+from .checks import within
+from .restrictions import IdentificationError
 
 MAX_CLASSES = 100
 _QUANTILES, _STARTS, _ROUNDS = 20, 20, 500

@@ -10,14 +10,11 @@ import numpy as np
 from scipy import optimize, special
 
 from laborzoo.errors import SpecificationError
-from laborzoo.models.ccp_search.economy import Economy, Hazards, shaped
-from laborzoo.models.ccp_search.firms import firm_classes
-from laborzoo.models.ccp_search.restrictions import (
-    IdentificationError,
-    full_rank_solution,
-    odds_against,
-)
-from laborzoo.models.parameters import Parameter
+
+from ..parameters import Parameter
+from .economy import Economy, Hazards, shaped
+from .firms import firm_classes
+from .restrictions import IdentificationError, full_rank_solution, odds_against
 
 __all__ = [
     "Economy",

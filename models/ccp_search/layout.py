@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from laborzoo.custom_ops import career_layout as at
-from laborzoo.custom_ops.career_layout import Grid
-from laborzoo.models.ccp_search.careers import cells_on
-from laborzoo.models.ccp_search.options import Options
-from laborzoo.models.ccp_search.priors import DIMS, parameters_of
-from laborzoo.models.priors import Prior
-from laborzoo.step_methods.arcidiacono.blocks import Block
+from laborzoo.step_methods.ccp_search import cells as at
+from laborzoo.step_methods.ccp_search.blocks import Block
+from laborzoo.step_methods.ccp_search.cells import Grid
+
+from ..priors import Prior
+from .data import cells_on
+from .options import Options
+from .priors import DIMS, parameters_of
 
 _COLUMNS = {
     "shares": at.SHARE,

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from laborzoo.custom_ops import career_layout as at
-from laborzoo.custom_ops import career_score
-from laborzoo.custom_ops.career_layout import DAY, Grid
-from laborzoo.custom_ops.offer_hazards import ordered_logit
 from laborzoo.errors import ConvergenceError, SpecificationError
-from laborzoo.models.ccp_search.layout import Layout
-from laborzoo.models.ccp_search.options import Options
+from laborzoo.step_methods.ccp_search import cells as at
+from laborzoo.step_methods.ccp_search import likelihood as career_score
+from laborzoo.step_methods.ccp_search.cells import DAY, Grid
+from laborzoo.step_methods.ccp_search.offer_hazards import ordered_logit
+
+from .layout import Layout
+from .options import Options
 
 
 @dataclass(frozen=True)

@@ -11,32 +11,23 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.random import Generator
 
+from laborzoo.arguments import generator, probability
 from laborzoo.data.reader import Columns, as_table
 from laborzoo.data.table import MAX_UNITS, Table
 from laborzoo.errors import SamplerError, SpecificationError, unknown, warn_of
-from laborzoo.models.base import Model, Problem
-from laborzoo.models.ccp_search import (
-    careers,
-    checks,
-    distributions,
-    estimators,
-    outcomes,
-    plots,
-    policy,
-    priors,
-    records,
-    samplers,
-    simulator,
-)
-from laborzoo.models.ccp_search.careers import Careers
-from laborzoo.models.ccp_search.market import markets_of
-from laborzoo.models.ccp_search.options import Options
-from laborzoo.models.ccp_search.outcomes import Outcomes
-from laborzoo.models.parameters import Parameter
-from laborzoo.models.sampling import Effort, Run
-from laborzoo.results.arguments import generator, probability
+from laborzoo.inference.sampling import Effort, Run
 from laborzoo.results.fit import Fit
 from laborzoo.step_methods import Sweeper
+
+from ..base import Model, Problem
+from ..parameters import Parameter
+from . import checks, distributions, outcomes, plots, policy, priors, records, samplers, simulator
+from . import data as careers
+from . import estimate as estimators
+from .data import Careers
+from .market import markets_of
+from .options import Options
+from .outcomes import Outcomes
 
 type Result = Fit | estimators.SearchEstimate
 
@@ -222,7 +213,7 @@ class CCPSearch(Options, Model[Careers]):
         return self.simulate(params, n, rng)
 
     def _predict(self, fit: Fit, n: int, draws: int, rng: Generator) -> list[pd.DataFrame]:
-        data = self._problem_of(fit).data
+        data = fit.checked
         markets = (markets_of(self, params, data.grid) for params in fit.parameter_draws(draws))
         checks.limit_prediction(data, n, draws)
         return [simulator.redraw(each, data, n, rng) for each in markets]

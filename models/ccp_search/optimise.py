@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from laborzoo.step_methods.arcidiacono.blocks import Block, log_density
+from laborzoo.step_methods.ccp_search.blocks import Block, log_density
 
 type Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from laborzoo.custom_ops import career_layout as at
 from laborzoo.errors import SpecificationError
-from laborzoo.models.ccp_search.careers import Careers
-from laborzoo.models.ccp_search.estimators import SearchEstimate
-from laborzoo.models.ccp_search.market import Market, Search, markets_of
 from laborzoo.results.fit import Fit
+from laborzoo.step_methods.ccp_search import cells as at
+
+from .data import Careers
+from .estimate import SearchEstimate
+from .market import Market, Search, markets_of
 
 DRAWS = 400
 DURATION_BANDS = (30, 60, 90, 180)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from laborzoo.custom_ops import career_layout as at
-from laborzoo.custom_ops.career_likelihood import mixture
-from laborzoo.custom_ops.career_score import score
-from laborzoo.models.ccp_search.market import Market
-from laborzoo.models.ccp_search.outcomes import Outcomes, path_band
 from laborzoo.results.drawing import finish
+from laborzoo.step_methods.ccp_search import cells as at
+from laborzoo.step_methods.ccp_search.likelihood import score
+from laborzoo.step_methods.ccp_search.mixture import mixture
+
+from .market import Market
+from .outcomes import Outcomes, path_band
 
 _STYLES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 4)))
 _MARKERS = ("o", "s", "^")

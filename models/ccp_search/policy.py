@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from laborzoo.custom_ops import career_layout as at
-from laborzoo.custom_ops.career_layout import DAY
+from laborzoo.arguments import whole_number
 from laborzoo.custom_ops.unemployment import solve_backward
 from laborzoo.errors import ConvergenceError, SpecificationError, unknown
-from laborzoo.models.ccp_search.market import Market, Search
-from laborzoo.models.ccp_search.outcomes import Outcomes
-from laborzoo.models.parameters import Parameter
-from laborzoo.results.arguments import whole_number
 from laborzoo.results.policy import changes
+from laborzoo.step_methods.ccp_search import cells as at
+from laborzoo.step_methods.ccp_search.cells import DAY
+
+from ..parameters import Parameter
+from .market import Market, Search
+from .outcomes import Outcomes
 
 MAX_DAYS = 3650
 

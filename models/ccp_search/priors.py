@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from laborzoo.models.ccp_search.options import Options
-from laborzoo.models.parameters import Parameter
-from laborzoo.models.priors import Prior
+from ..parameters import Parameter
+from ..priors import Prior
+from .options import Options
 
 OFFERS = ("offer_cutoffs", "offer_wage_slope", "offer_floor_shift", "offer_type_shift")
 EMPLOYED = ("arrival", "separation", "wage_utility", "switching_cost", *OFFERS)

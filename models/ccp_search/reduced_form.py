@@ -12,14 +12,15 @@ from collections.abc import Collection
 import numpy as np
 from scipy import sparse, special
 
-from laborzoo.custom_ops import career_layout as at
-from laborzoo.custom_ops.career_layout import DAY, Histories
-from laborzoo.custom_ops.career_likelihood import mixture
-from laborzoo.models.ccp_search.careers import cells_on, time_by_day
-from laborzoo.models.ccp_search.layout import Layout
-from laborzoo.models.ccp_search.optimise import maximise
-from laborzoo.models.ccp_search.priors import FIRST_WAGE
-from laborzoo.step_methods.arcidiacono.blocks import log_density
+from laborzoo.step_methods.ccp_search import cells as at
+from laborzoo.step_methods.ccp_search.blocks import log_density
+from laborzoo.step_methods.ccp_search.cells import DAY, Histories
+from laborzoo.step_methods.ccp_search.mixture import mixture
+
+from .data import cells_on, time_by_day
+from .layout import Layout
+from .optimise import maximise
+from .priors import FIRST_WAGE
 
 _RIDGE = 0.01  # Keeps the polynomial finite where a type has no events.
 _TINY = 1e-10  # A type's least count, which keeps an emptied type's logs finite.

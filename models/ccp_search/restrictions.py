@@ -10,7 +10,8 @@ import numpy as np
 from scipy import optimize
 
 from laborzoo.errors import DataError, SpecificationError
-from laborzoo.models.ccp_search.economy import shaped
+
+from .economy import shaped
 
 _RANK = 1e-9  # The least singular value that counts, relative to the greatest.
 _LOG_ODDS = np.linspace(-15, 15, 601)

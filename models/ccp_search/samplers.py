@@ -6,23 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from laborzoo.custom_ops import career_layout as at
+from laborzoo.arguments import probability
 from laborzoo.errors import ConvergenceError, SamplerError
-from laborzoo.models import sampling
-from laborzoo.models.base import Problem
-from laborzoo.models.ccp_search.careers import Careers
-from laborzoo.models.ccp_search.layout import BLOCK_FAMILIES, Layout
-from laborzoo.models.ccp_search.optimise import curvature, given_counts, inverse_root
-from laborzoo.models.ccp_search.options import Options
-from laborzoo.models.ccp_search.priors import EMPLOYED, FIRST_WAGE, UNEMPLOYED
-from laborzoo.models.ccp_search.three_step import Estimator, Solution
-from laborzoo.models.priors import Prior
-from laborzoo.models.sampling import Run
-from laborzoo.results.arguments import probability
+from laborzoo.inference import sampling
+from laborzoo.inference.sampling import Run
 from laborzoo.step_methods import GibbsStep
-from laborzoo.step_methods.arcidiacono.ridges import Bend
-from laborzoo.step_methods.arcidiacono.sweeper import CareerSweeper, Plan
-from laborzoo.step_methods.arcidiacono.tuning import Tuning
+from laborzoo.step_methods.ccp_search import cells as at
+from laborzoo.step_methods.ccp_search.ridges import Bend
+from laborzoo.step_methods.ccp_search.sweeper import CareerSweeper, Plan
+from laborzoo.step_methods.ccp_search.tuning import Tuning
+
+from ..base import Problem
+from ..priors import Prior
+from .data import Careers
+from .layout import BLOCK_FAMILIES, Layout
+from .optimise import curvature, given_counts, inverse_root
+from .options import Options
+from .priors import EMPLOYED, FIRST_WAGE, UNEMPLOYED
+from .three_step import Estimator, Solution
 
 TARGET_ACCEPT = 0.95
 MAX_LATENT = 200_000_000

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from laborzoo.custom_ops import career_layout as at
-from laborzoo.custom_ops.career_layout import DAY
 from laborzoo.errors import SpecificationError
-from laborzoo.models.ccp_search.bins import Bins, bins_of_first_wages
-from laborzoo.models.ccp_search.careers import Careers, as_counts, make_grid, time_by_day
-from laborzoo.models.ccp_search.histories import OUT_OF_WORK, Rates, follow
-from laborzoo.models.ccp_search.market import Market, markets_of
-from laborzoo.models.ccp_search.options import Options
-from laborzoo.models.ccp_search.priors import FIRST_WAGE, UNEMPLOYED, parameters_of
-from laborzoo.models.ccp_search.records import DESTINATIONS, JOB, STATES, UNEMPLOYMENT
+from laborzoo.step_methods.ccp_search import cells as at
+from laborzoo.step_methods.ccp_search.cells import DAY
+
+from .bins import Bins, bins_of_first_wages
+from .data import Careers, as_counts, make_grid, time_by_day
+from .histories import OUT_OF_WORK, Rates, follow
+from .market import Market, markets_of
+from .options import Options
+from .priors import FIRST_WAGE, UNEMPLOYED, parameters_of
+from .records import DESTINATIONS, JOB, STATES, UNEMPLOYMENT
 
 
 class Design(NamedTuple):

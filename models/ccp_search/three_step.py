@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from laborzoo.custom_ops import career_layout as at
-from laborzoo.custom_ops.career_layout import Histories
-from laborzoo.custom_ops.career_score import unemployed_paths
-from laborzoo.models.ccp_search import reduced_form
-from laborzoo.models.ccp_search.careers import Careers, cells_on, time_by_day
-from laborzoo.models.ccp_search.layout import Layout
-from laborzoo.models.ccp_search.optimise import given_counts, maximise, maximise_within
-from laborzoo.models.ccp_search.priors import EMPLOYED, UNEMPLOYED
-from laborzoo.models.priors import Prior
 from laborzoo.results.fit import fixed_values
-from laborzoo.step_methods.arcidiacono.blocks import Block, Marginal, log_density
+from laborzoo.step_methods.ccp_search import cells as at
+from laborzoo.step_methods.ccp_search.blocks import Block, Marginal, log_density
+from laborzoo.step_methods.ccp_search.cells import Histories
+from laborzoo.step_methods.ccp_search.likelihood import unemployed_paths
+
+from ..priors import Prior
+from . import reduced_form
+from .data import Careers, cells_on, time_by_day
+from .layout import Layout
+from .optimise import given_counts, maximise, maximise_within
+from .priors import EMPLOYED, UNEMPLOYED
 
 EPSILON = 5e-4
 """How near to 0 and 1 an acceptance probability may come, in (5.28) and (5.29)."""

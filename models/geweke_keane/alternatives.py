@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from laborzoo.errors import SpecificationError
-from laborzoo.models.parameters import FrozenMapping
-from laborzoo.models.priors import is_number
+
+from ..parameters import FrozenMapping
+from ..priors import is_number
 
 MAX_OCCUPATIONS = 8
 

@@ -6,9 +6,10 @@ import numpy as np
 import pymc as pm
 
 from laborzoo.distributions import CareerChoice
-from laborzoo.models.geweke_keane.variables import held
 from laborzoo.step_methods.geweke_keane.state import Equations, Panel
 from laborzoo.step_methods.geweke_keane.sweeper import SCORES
+
+from .coordinates import held
 
 OUTCOMES = ["choice", "earnings"]
 

@@ -9,14 +9,15 @@ from numpy.random import Generator
 from scipy import optimize
 
 from laborzoo.errors import ConvergenceError
-from laborzoo.models.curvature import jacobian
-from laborzoo.models.geweke_keane.likelihood import Simulator
-from laborzoo.models.geweke_keane.structure import DIMS, Structure
+from laborzoo.inference.optimiser import jacobian
 from laborzoo.results.estimate import Estimate
 from laborzoo.step_methods.geweke_keane.hamiltonian import climb, inverse_root
 from laborzoo.step_methods.geweke_keane.recursion import random_shocks, scatter
 from laborzoo.step_methods.geweke_keane.state import Panel
 from laborzoo.step_methods.geweke_keane.surface import Surface, guarded
+
+from .likelihood import Simulator
+from .structure import DIMS, Structure
 
 _CLIMBS, _ROUNDS, _ITERATIONS = 30, 5, 40
 _GAIN = 1e-4  # At a maximum, a Newton step promises less log likelihood than this.

@@ -6,14 +6,15 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
+from laborzoo.arguments import evenly, whole_number
 from laborzoo.errors import SpecificationError, unknown
-from laborzoo.models.geweke_keane.likelihood import SIMULATIONS, Simulator
-from laborzoo.models.geweke_keane.structure import Structure
-from laborzoo.results.arguments import evenly, whole_number
-from laborzoo.results.evidence import LEAST_DRAWS, Evidence, FittedNormal, bridge
+from laborzoo.inference.evidence import LEAST_DRAWS, Evidence, FittedNormal, bridge
 from laborzoo.results.fit import Fit
 from laborzoo.step_methods.geweke_keane.state import Equations, Panel
 from laborzoo.step_methods.geweke_keane.surface import Surface
+
+from .likelihood import SIMULATIONS, Simulator
+from .structure import Structure
 
 
 def log_evidence(

@@ -3,11 +3,12 @@
 import numpy as np
 
 from laborzoo.errors import DataError
-from laborzoo.models import formulas
-from laborzoo.models.geweke_keane.careers import Careers
-from laborzoo.models.geweke_keane.structure import DIMS, Structure
 from laborzoo.results.diagnostics import element_name
 from laborzoo.step_methods.geweke_keane.state import Panel
+
+from .. import formulas
+from .data import Careers
+from .structure import DIMS, Structure
 
 _SHOWN = 6
 

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy.stats import qmc
 
-from laborzoo.custom_ops import ghk
+from laborzoo.arguments import whole_number
 from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.ghk_functions import truncated_quantile
+from laborzoo.custom_ops.ghk import recursion as ghk
+from laborzoo.custom_ops.ghk.functions import truncated_quantile
 from laborzoo.errors import SpecificationError
-from laborzoo.results.arguments import whole_number
 from laborzoo.step_methods.geweke_keane.recursion import Recursion
 from laborzoo.step_methods.geweke_keane.state import Panel, Shocks
 

@@ -9,44 +9,36 @@ import pandas as pd
 import xarray as xr
 from numpy.random import Generator
 
+from laborzoo.arguments import generator, probability, whole_number
 from laborzoo.data.reader import Columns, as_table
 from laborzoo.data.table import Table
 from laborzoo.errors import SpecificationError
-from laborzoo.models import formulas, sampling
-from laborzoo.models.base import Model, Problem
-from laborzoo.models.geweke_keane import identification, plots, samplers, tables
-from laborzoo.models.geweke_keane.alternatives import (
-    Alternatives,
-    checked_label,
-    checked_occupations,
-)
-from laborzoo.models.geweke_keane.careers import (
-    MAX_YEARS,
-    Careers,
-    Cohort,
-    read_careers,
-    read_cohort,
-)
-from laborzoo.models.geweke_keane.distributions import observe
-from laborzoo.models.geweke_keane.estimate import estimate
-from laborzoo.models.geweke_keane.evidence import log_evidence
-from laborzoo.models.geweke_keane.likelihood import SIMULATIONS, Simulated, Simulator
-from laborzoo.models.geweke_keane.options import Options
-from laborzoo.models.geweke_keane.panel import make_panel, with_guess
-from laborzoo.models.geweke_keane.polynomial import count_terms, polynomial
-from laborzoo.models.geweke_keane.priors import PAPER, check_priors, parameters_of
-from laborzoo.models.geweke_keane.program import KeaneWolpin
-from laborzoo.models.geweke_keane.simulator import simulate
-from laborzoo.models.geweke_keane.structure import Structure
-from laborzoo.models.geweke_keane.variables import declare_parameters
-from laborzoo.models.parameters import Parameter, choose_priors
-from laborzoo.results.arguments import generator, probability, whole_number
+from laborzoo.inference import sampling
+from laborzoo.inference.evidence import Evidence
 from laborzoo.results.estimate import Estimate
-from laborzoo.results.evidence import Evidence
 from laborzoo.results.fit import Fit
 from laborzoo.step_methods import GibbsStep, Sweeper
 from laborzoo.step_methods.geweke_keane.recursion import Recursion
 from laborzoo.step_methods.geweke_keane.state import Panel
+
+from .. import formulas
+from ..base import Model, Problem
+from ..parameters import Parameter, choose_priors
+from . import identification, plots, samplers, tables
+from .alternatives import Alternatives, checked_label, checked_occupations
+from .coordinates import declare_parameters
+from .data import MAX_YEARS, Careers, Cohort, read_careers, read_cohort
+from .distributions import observe
+from .estimate import estimate
+from .evidence import log_evidence
+from .likelihood import SIMULATIONS, Simulated, Simulator
+from .options import Options
+from .panel import make_panel, with_guess
+from .polynomial import count_terms, polynomial
+from .priors import PAPER, check_priors, parameters_of
+from .program import KeaneWolpin
+from .simulator import simulate
+from .structure import Structure
 
 MAX_DEGREE, MAX_TERMS = 6, 500
 
@@ -235,11 +227,11 @@ class GewekeKeane(Options, Model[Careers]):
         return fit
 
     def _wage_equations(self, fit: Fit, level: float) -> pd.DataFrame:
-        careers = self._problem_of(fit).data
+        careers = fit.checked
         return tables.wage_equations(fit, self._structure(careers.cohort), careers, level)
 
     def _choice_shares(self, fit: Fit, level: float, draws: int, rng: Generator) -> pd.DataFrame:
-        careers = self._problem_of(fit).data
+        careers = fit.checked
         structure = self._structure(careers.cohort)
         return tables.choice_shares(fit, structure, careers, level, draws, rng)
 
@@ -312,7 +304,7 @@ class GewekeKeane(Options, Model[Careers]):
         return self.simulate(params, n, rng)
 
     def _predict(self, fit: Fit, n: int, draws: int, rng: Generator) -> list[pd.DataFrame]:
-        cohort = self._problem_of(fit).data.cohort
+        cohort = fit.checked.cohort
         structure = self._structure(cohort)
         return [
             simulate(structure, params, cohort.resized(n, rng), rng).frame

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from laborzoo.models.geweke_keane.careers import Careers
-from laborzoo.models.geweke_keane.structure import Structure, System
-from laborzoo.models.priors import Prior
 from laborzoo.step_methods.geweke_keane.state import Equations, Estimates, Panel
+
+from ..priors import Prior
+from .data import Careers
+from .structure import Structure, System
 
 
 def make_panel(structure: Structure, careers: Careers, priors: Mapping[str, Any]) -> Panel:

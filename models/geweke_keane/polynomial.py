@@ -17,7 +17,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from laborzoo.models.geweke_keane.states import COLLEGE, States
+from .states import COLLEGE, States
 
 _DECADE, _MID_CAREER = 10, 20
 

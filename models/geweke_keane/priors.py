@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from laborzoo.errors import SpecificationError
-from laborzoo.models.parameters import Parameter
-from laborzoo.models.priors import Prior
+
+from ..parameters import Parameter
+from ..priors import Prior
 
 PAPER = (
     "The paper's priors are improper. Proper ones stand in for them: normals 100 times as wide as "

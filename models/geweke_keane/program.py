@@ -11,14 +11,15 @@ from numpy.random import Generator
 from scipy import special
 from scipy.stats import qmc
 
+from laborzoo.arguments import generator, whole_number
 from laborzoo.errors import SpecificationError, unknown
-from laborzoo.models.geweke_keane.alternatives import Alternatives
-from laborzoo.models.geweke_keane.careers import MAX_YEARS, Careers, Cohort
-from laborzoo.models.geweke_keane.induction import expected_values
-from laborzoo.models.geweke_keane.states import States
-from laborzoo.models.parameters import Parameter
-from laborzoo.models.priors import frozen
-from laborzoo.results.arguments import generator, whole_number
+
+from ..parameters import Parameter
+from ..priors import frozen
+from .alternatives import Alternatives
+from .data import MAX_YEARS, Careers, Cohort
+from .induction import expected_values
+from .states import States
 
 MAX_PERIODS, MAX_FURTHER_SCHOOLING, MAX_NODES = 60, 20, 2**16
 

@@ -8,10 +8,7 @@ import pymc as pm
 import xarray as xr
 
 from laborzoo.errors import SamplerError
-from laborzoo.models import sampling
-from laborzoo.models.geweke_keane.distributions import OUTCOMES, outcomes
-from laborzoo.models.geweke_keane.structure import Structure
-from laborzoo.models.geweke_keane.variables import declare_parameters
+from laborzoo.inference import sampling
 from laborzoo.step_methods import GibbsStep
 from laborzoo.step_methods.geweke_keane.state import Panel
 from laborzoo.step_methods.geweke_keane.sweeper import (
@@ -21,6 +18,10 @@ from laborzoo.step_methods.geweke_keane.sweeper import (
     CareerSweeper,
     ScoreSweeper,
 )
+
+from .coordinates import declare_parameters
+from .distributions import OUTCOMES, outcomes
+from .structure import Structure
 
 MAX_NUTS_ROWS = 5_000
 

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from laborzoo.errors import SpecificationError
-from laborzoo.models.geweke_keane.careers import Careers, Cohort
-from laborzoo.models.geweke_keane.structure import Structure
+
+from .data import Careers, Cohort
+from .structure import Structure
 
 
 def simulate(

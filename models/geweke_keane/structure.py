@@ -10,9 +10,10 @@ import numpy as np
 from scipy import linalg
 
 from laborzoo.errors import SpecificationError
-from laborzoo.models.geweke_keane.polynomial import Polynomial
-from laborzoo.models.geweke_keane.states import States
 from laborzoo.step_methods.geweke_keane.state import Estimates
+
+from .polynomial import Polynomial
+from .states import States
 
 DIMS = {
     "wage_intercept": ("occupation",),

@@ -8,12 +8,13 @@ import pandas as pd
 from numpy.random import Generator
 
 from laborzoo.errors import SpecificationError
-from laborzoo.models.geweke_keane.careers import Careers
-from laborzoo.models.geweke_keane.program import KeaneWolpin
-from laborzoo.models.geweke_keane.simulator import simulate
-from laborzoo.models.geweke_keane.structure import Structure
 from laborzoo.results.diagnostics import describe
 from laborzoo.results.fit import Fit
+
+from .data import Careers
+from .program import KeaneWolpin
+from .simulator import simulate
+from .structure import Structure
 
 
 def wage_equations(fit: Fit, structure: Structure, careers: Careers, level: float) -> pd.DataFrame:

@@ -12,14 +12,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from laborzoo.models.mccall.guess import first_guess
-from laborzoo.models.mccall.options import Options
-from laborzoo.models.mccall.search import Search, scale_sign
-from laborzoo.models.mccall.spells import Spells
-from laborzoo.models.mccall.walls import Walls
-from laborzoo.models.priors import Prior
-from laborzoo.models.transforms import Linear, inside
-from laborzoo.models.variables import variable_around
+from ..priors import Prior
+from ..transforms import Linear, inside
+from ..variables import variable_around
+from .data import Spells
+from .guess import first_guess
+from .options import Options
+from .search import Search, scale_sign
+from .walls import Walls
 
 
 def declare_hazard(spells: Spells, prior: Any) -> Any:

@@ -8,10 +8,11 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 
 from laborzoo.custom_ops.summed import KnownSum
-from laborzoo.models.mccall import likelihood
-from laborzoo.models.mccall.search import Offers, Search
-from laborzoo.models.mccall.simulator import accepted_wages, durations
-from laborzoo.models.mccall.spells import Spells, Totals
+
+from . import likelihood
+from .data import Spells, Totals
+from .search import Offers, Search
+from .simulator import accepted_wages, durations
 
 
 def observe_durations(log_hazard: Any, spells: Spells) -> None:

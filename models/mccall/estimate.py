@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from laborzoo.arguments import probability
 from laborzoo.errors import DataError, SpecificationError, unknown
-from laborzoo.models.base import Problem
-from laborzoo.models.curvature import information, jacobian
-from laborzoo.models.mccall import identification
-from laborzoo.models.mccall.likelihood import of_durations
-from laborzoo.models.mccall.maximum import Params, Surface, maximise
-from laborzoo.models.mccall.search import Search
-from laborzoo.models.mccall.spells import Spells
-from laborzoo.models.mccall.walls import Walls
-from laborzoo.results.arguments import probability
+from laborzoo.inference.optimiser import information, jacobian
 from laborzoo.results.drawing import finish
 from laborzoo.results.estimate import Estimate
+
+from ..base import Problem
+from . import identification
+from .data import Spells
+from .likelihood import of_durations
+from .maximum import Params, Surface, maximise
+from .search import Search
+from .walls import Walls
 
 _STEP = 1e-4
 _ON_BOUNDARY = (

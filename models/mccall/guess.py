@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from laborzoo.custom_ops.offers import GAMMA, LOGNORMAL
-from laborzoo.models.mccall.likelihood import of_offers
-from laborzoo.models.mccall.options import Options
-from laborzoo.models.mccall.priors import SCALE_NAMES, SHAPE_NAMES
-from laborzoo.models.mccall.search import Offers, Search, maths, scale_sign
-from laborzoo.models.mccall.spells import Spells, Totals
-from laborzoo.models.priors import Prior
+from laborzoo.custom_ops.offers.families import GAMMA, LOGNORMAL
+
+from ..priors import Prior
+from .data import Spells, Totals
+from .likelihood import of_offers
+from .options import Options
+from .priors import SCALE_NAMES, SHAPE_NAMES
+from .search import Offers, Search, maths, scale_sign
 
 
 @dataclass(frozen=True)

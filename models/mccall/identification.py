@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from laborzoo.models.mccall.options import Options
-from laborzoo.models.mccall.spells import Spells
-from laborzoo.models.priors import Prior
+from ..priors import Prior
+from .data import Spells
+from .options import Options
 
 DURATIONS_ALONE = (
     "Durations alone identify the hazard and nothing behind it: the offers, arrival and income are "

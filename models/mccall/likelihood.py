@@ -8,12 +8,13 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
-from laborzoo.custom_ops.offer_ops import NoisyWage
-from laborzoo.custom_ops.offers import LOGNORMAL
+from laborzoo.custom_ops.offers.families import LOGNORMAL
+from laborzoo.custom_ops.offers.ops import NoisyWage
 from laborzoo.errors import SpecificationError
-from laborzoo.models.mccall.options import Options
-from laborzoo.models.mccall.search import Offers, Search, maths
-from laborzoo.models.mccall.spells import Design, Spells, Totals
+
+from .data import Design, Spells, Totals
+from .options import Options
+from .search import Offers, Search, maths
 
 # r is solved for, so one that equals the lowest wage on paper can exceed it by rounding.
 _ROUNDING = 1e-13

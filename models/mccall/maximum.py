@@ -10,15 +10,16 @@ import numpy as np
 from scipy import optimize, special
 
 from laborzoo.errors import ConvergenceError
-from laborzoo.models.mccall import ridge
-from laborzoo.models.mccall.coordinates import effect_spreads
-from laborzoo.models.mccall.guess import Guess, first_guess, natural_scale
-from laborzoo.models.mccall.likelihood import log_likelihood
-from laborzoo.models.mccall.options import Options
-from laborzoo.models.mccall.priors import SCALE_NAMES, SHAPE_NAMES
-from laborzoo.models.mccall.search import Search, patience
-from laborzoo.models.mccall.spells import Spells
-from laborzoo.models.priors import Prior
+
+from ..priors import Prior
+from . import ridge
+from .coordinates import effect_spreads
+from .data import Spells
+from .guess import Guess, first_guess, natural_scale
+from .likelihood import log_likelihood
+from .options import Options
+from .priors import SCALE_NAMES, SHAPE_NAMES
+from .search import Search, patience
 
 type Params = dict[str, Any]
 

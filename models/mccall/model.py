@@ -11,31 +11,32 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.random import Generator
 
-from laborzoo.custom_ops.offers import FAMILIES
+from laborzoo.arguments import generator, probability, whole_number
+from laborzoo.custom_ops.offers.families import FAMILIES
 from laborzoo.data.reader import Columns, as_table
 from laborzoo.data.table import Table
 from laborzoo.errors import DataError, SamplerError, SpecificationError, unknown
-from laborzoo.models import formulas
-from laborzoo.models.base import Model, Problem
-from laborzoo.models.mccall import identification, plots, policy
-from laborzoo.models.mccall.coordinates import declare, declare_hazard
-from laborzoo.models.mccall.distributions import observe_durations, observe_wages
-from laborzoo.models.mccall.estimate import SearchEstimate, estimate
-from laborzoo.models.mccall.likelihood import log_likelihood
-from laborzoo.models.mccall.options import Options
-from laborzoo.models.mccall.priors import HAZARD, SCALE_NAMES, parameters_of
-from laborzoo.models.mccall.samplers import make_sweeper
-from laborzoo.models.mccall.search import Search, patience
-from laborzoo.models.mccall.simulator import simulate
-from laborzoo.models.mccall.spells import OUTCOMES, Design, Spells, check_informative, read_spells
-from laborzoo.models.mccall.walls import Walls
-from laborzoo.models.parameters import FrozenMapping, Parameter
-from laborzoo.models.priors import Prior
-from laborzoo.models.sampling import Effort
-from laborzoo.results.arguments import generator, probability, whole_number
+from laborzoo.inference.sampling import Effort
 from laborzoo.results.diagnostics import describe
 from laborzoo.results.fit import Fit
 from laborzoo.step_methods import Sweeper
+
+from .. import formulas
+from ..base import Model, Problem
+from ..parameters import FrozenMapping, Parameter
+from ..priors import Prior
+from . import identification, plots, policy
+from .coordinates import declare, declare_hazard
+from .data import OUTCOMES, Design, Spells, check_informative, read_spells
+from .distributions import observe_durations, observe_wages
+from .estimate import SearchEstimate, estimate
+from .likelihood import log_likelihood
+from .options import Options
+from .priors import HAZARD, SCALE_NAMES, parameters_of
+from .samplers import make_sweeper
+from .search import Search, patience
+from .simulator import simulate
+from .walls import Walls
 
 _DERIVED = ("reservation_wage", "acceptance", "hazard")
 
@@ -236,7 +237,7 @@ class McCall(Options, Model[Spells]):
         return self.simulate(params, n, rng)
 
     def _predict(self, fit: Fit, n: int, draws: int, rng: Generator) -> list[pd.DataFrame]:
-        spells, frames = self._problem_of(fit).data, []
+        spells, frames = fit.checked, []
         for params in fit.parameter_draws(draws):
             who = np.arange(n) if n == spells.units else rng.integers(spells.units, size=n)
             frame = simulate(

@@ -5,20 +5,21 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from laborzoo.arguments import evenly
 from laborzoo.errors import SpecificationError
-from laborzoo.models.mccall import likelihood
-from laborzoo.models.mccall.search import Search
-from laborzoo.models.mccall.spells import Spells, Totals
-from laborzoo.results.arguments import evenly
 from laborzoo.results.drawing import draw_band, draw_wages, finish
 from laborzoo.results.fit import Fit
+
+from . import likelihood
+from .data import Spells, Totals
+from .search import Search
 
 _DRAWS, _SEARCHERS = 200, 30
 
 
 def draw_fit(fit: Fit, axes: Any) -> None:
     """The wages' histogram with the posterior of their density, or else the durations."""
-    spells = fit.model._problem_of(fit).data
+    spells = fit.checked
     if not spells.wages.size:
         draw_durations(fit, axes)
         return
@@ -40,7 +41,7 @@ def draw_fit(fit: Fit, axes: Any) -> None:
 
 def draw_durations(fit: Fit, axes: Any) -> None:
     """The Kaplan–Meier survivor function, with the posterior of the model's."""
-    spells = fit.model._problem_of(fit).data
+    spells = fit.checked
     if not spells.timed.any():
         raise SpecificationError("These data have no durations to plot. Use fit.plot().")
     duration, completed = spells.duration[spells.timed], spells.completed[spells.timed]

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from laborzoo.errors import SpecificationError, unknown
-from laborzoo.models.mccall.search import Search
-from laborzoo.models.mccall.spells import Design
-from laborzoo.models.priors import is_number
-from laborzoo.results.arguments import evenly
-from laborzoo.results.display import warn_of
+from laborzoo.arguments import evenly
+from laborzoo.errors import SpecificationError, unknown, warn_of
 from laborzoo.results.fit import Fit, fixed_values
 from laborzoo.results.policy import changes
+
+from ..priors import is_number
+from .data import Design
+from .search import Search
 
 _SOLVES = 2_000_000
 
@@ -29,12 +29,12 @@ def posterior_params(fit: Fit, most: int | None = None) -> dict[str, Any]:
     most = most or max(400, _SOLVES // design_of(fit).shares.size)
     kept = evenly(sizes["chain"] * sizes["draw"], most)
     free = [name for name in fit.priors if name not in params]
-    return params | {name: fit._flat(name)[kept].reshape(kept.size, -1) for name in free}
+    return params | {name: fit.flat_draws(name)[kept].reshape(kept.size, -1) for name in free}
 
 
 def design_of(fit: Fit) -> Design:
     """The groups of the searchers that were fitted."""
-    return fit.model._problem_of(fit).data.design
+    return fit.checked.design
 
 
 def outcomes(search: Search) -> dict[str, np.ndarray]:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable
 
-from laborzoo.models.parameters import Parameter
-from laborzoo.models.priors import Prior
+from ..parameters import Parameter
+from ..priors import Prior
 
 SCALE_NAMES = {"exponential": "offer_rate", "gamma": "offer_rate", "lognormal": "log_offer_mean"}
 SHAPE_NAMES = {"gamma": "offer_shape", "lognormal": "log_offer_sd"}

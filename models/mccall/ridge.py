@@ -5,12 +5,13 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from laborzoo.custom_ops.offer_ops import OfferTail
-from laborzoo.custom_ops.offers import EXPONENTIAL, LOGNORMAL
-from laborzoo.models.curvature import jacobian
-from laborzoo.models.mccall.likelihood import of_offers
-from laborzoo.models.mccall.search import Offers
-from laborzoo.models.mccall.spells import Totals
+from laborzoo.custom_ops.offers.families import EXPONENTIAL, LOGNORMAL
+from laborzoo.custom_ops.offers.ops import OfferTail
+from laborzoo.inference.optimiser import jacobian
+
+from .data import Totals
+from .likelihood import of_offers
+from .search import Offers
 
 
 def truncated_offers(start: Offers, wages: Totals, free: np.ndarray) -> Offers | None:

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from laborzoo.errors import SamplerError
-from laborzoo.models.mccall.coordinates import effect_spreads
-from laborzoo.models.mccall.guess import first_guess
-from laborzoo.models.mccall.options import Options
-from laborzoo.models.mccall.priors import SCALE_NAMES, SHAPE_NAMES
-from laborzoo.models.mccall.search import patience
-from laborzoo.models.mccall.spells import Spells
-from laborzoo.models.priors import Prior
-from laborzoo.models.variables import support
 from laborzoo.step_methods import Sweeper
-from laborzoo.step_methods.christensen_kiefer import posterior as at
-from laborzoo.step_methods.christensen_kiefer.sweeper import HazardSweeper, SearchSweeper
 from laborzoo.step_methods.densities import prior_row
+from laborzoo.step_methods.mccall import posterior as at
+from laborzoo.step_methods.mccall.sweeper import HazardSweeper, SearchSweeper
+
+from ..priors import Prior
+from ..variables import support
+from .coordinates import effect_spreads
+from .data import Spells
+from .guess import first_guess
+from .options import Options
+from .priors import SCALE_NAMES, SHAPE_NAMES
+from .search import patience
 
 
 def make_sweeper(options: Options, spells: Spells, priors: Mapping[str, Any]) -> Sweeper:

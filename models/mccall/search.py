@@ -12,12 +12,13 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
-from laborzoo.custom_ops.offer_ops import OfferQuantile, OfferTail, ReservationWage
-from laborzoo.custom_ops.offers import FAMILIES
+from laborzoo.custom_ops.offers.families import FAMILIES
+from laborzoo.custom_ops.offers.ops import OfferQuantile, OfferTail, ReservationWage
 from laborzoo.errors import SpecificationError
-from laborzoo.models.mccall.options import Options
-from laborzoo.models.mccall.priors import SCALE_NAMES, SHAPE_NAMES
-from laborzoo.models.mccall.spells import Design
+
+from .data import Design
+from .options import Options
+from .priors import SCALE_NAMES, SHAPE_NAMES
 
 
 def maths(*values: Any) -> Any:

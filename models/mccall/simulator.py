@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.random import Generator
 
 from laborzoo.errors import SpecificationError
-from laborzoo.models.mccall.likelihood import for_each
-from laborzoo.models.mccall.options import Options
-from laborzoo.models.mccall.search import Offers, Search, maths
-from laborzoo.models.mccall.spells import Design
+
+from .data import Design
+from .likelihood import for_each
+from .options import Options
+from .search import Offers, Search, maths
 
 _LONGEST = 2.0**53
 

@@ -13,12 +13,13 @@ import numpy as np
 from scipy import optimize
 
 from laborzoo.errors import DataError, SpecificationError
-from laborzoo.models.mccall.options import Options
-from laborzoo.models.mccall.priors import SCALE_NAMES, SHAPE_NAMES
-from laborzoo.models.mccall.search import Search, maths, scale_sign
-from laborzoo.models.mccall.spells import Spells
-from laborzoo.models.priors import Prior
-from laborzoo.models.variables import support
+
+from ..priors import Prior
+from ..variables import support
+from .data import Spells
+from .options import Options
+from .priors import SCALE_NAMES, SHAPE_NAMES
+from .search import Search, maths, scale_sign
 
 _LEAST_SHAPE = 1e-9
 

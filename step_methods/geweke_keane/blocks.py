@@ -7,8 +7,9 @@ from numpy.random import Generator
 from scipy.linalg import lapack
 
 from laborzoo.custom_ops.compiled import kernel
-from laborzoo.step_methods.draws import TRIES, slice_step, truncated_normal
-from laborzoo.step_methods.geweke_keane.state import Equations, Estimates, Panel, State
+
+from ..draws import TRIES, slice_step, truncated_normal
+from .state import Equations, Estimates, Panel, State
 
 _CONVEXITY = math.exp(-3) / 2
 

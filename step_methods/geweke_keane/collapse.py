@@ -14,10 +14,11 @@ from numpy.random import Generator
 from scipy import linalg
 
 from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.ghk_functions import CERTAIN, LOG_ROOT_TWO_PI, normal_cdf
-from laborzoo.step_methods.draws import truncated_normal
-from laborzoo.step_methods.geweke_keane.hamiltonian import Hamiltonian
-from laborzoo.step_methods.geweke_keane.state import Estimates, Panel, State
+from laborzoo.custom_ops.ghk.functions import CERTAIN, LOG_ROOT_TWO_PI, normal_cdf
+
+from ..draws import truncated_normal
+from .hamiltonian import Hamiltonian
+from .state import Estimates, Panel, State
 
 _SMALLEST = 1e-100  # Beyond it, squares would overflow.
 

@@ -9,10 +9,10 @@ and Meng (2011).
 import numpy as np
 from numpy.random import Generator
 
-from laborzoo.step_methods.geweke_keane.hamiltonian import Hamiltonian
-from laborzoo.step_methods.geweke_keane.recursion import Recursion, random_shocks
-from laborzoo.step_methods.geweke_keane.state import Shocks, State
-from laborzoo.step_methods.geweke_keane.surface import Surface
+from .hamiltonian import Hamiltonian
+from .recursion import Recursion, random_shocks
+from .state import Shocks, State
+from .surface import Surface
 
 STATISTICS = ("refreshed", "leapfrogs", "accepted")
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.random import Generator
 
-from laborzoo.custom_ops import ghk
 from laborzoo.custom_ops.compiled import kernel
-from laborzoo.step_methods.geweke_keane.state import Estimates, Panel, Shocks, State
+from laborzoo.custom_ops.ghk import recursion as ghk
+
+from .state import Estimates, Panel, Shocks, State
 
 type Batch = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The inputs, orders and wages of some rows, as the functions of ``ghk`` take them."""

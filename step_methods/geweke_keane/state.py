@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from laborzoo.custom_ops import ghk_orders
+from laborzoo.custom_ops.ghk import orders as ghk_orders
 
 
 class Estimates(NamedTuple):

@@ -9,10 +9,11 @@ from functools import cache
 
 import numpy as np
 
-from laborzoo.custom_ops import ghk
-from laborzoo.step_methods.geweke_keane.hamiltonian import Density
-from laborzoo.step_methods.geweke_keane.recursion import Recursion
-from laborzoo.step_methods.geweke_keane.state import Equations, Estimates, Panel, Shocks
+from laborzoo.custom_ops.ghk import recursion as ghk
+
+from .hamiltonian import Density
+from .recursion import Recursion
+from .state import Equations, Estimates, Panel, Shocks
 
 
 class _System:

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from laborzoo.step_methods.base import Sweeper, Sweeps
-from laborzoo.step_methods.geweke_keane import collapse, interweave
-from laborzoo.step_methods.geweke_keane.blocks import BLOCKS
-from laborzoo.step_methods.geweke_keane.hamiltonian import Hamiltonian
-from laborzoo.step_methods.geweke_keane.recursion import Recursion, random_shocks
-from laborzoo.step_methods.geweke_keane.state import Estimates, Panel, Shocks, State
-from laborzoo.step_methods.geweke_keane.surface import Surface
+from ..base import Sweeper, Sweeps
+from . import collapse, interweave
+from .blocks import BLOCKS
+from .hamiltonian import Hamiltonian
+from .recursion import Recursion, random_shocks
+from .state import Estimates, Panel, Shocks, State
+from .surface import Surface
 
 SCORES = "shock_scores"
 """The PyMC variable that holds the GHK shocks, all as standard normals."""

@@ -13,19 +13,22 @@ import pytensor.tensor as pt
 import pytest
 
 import laborzoo as lz
-from laborzoo.custom_ops import career_layout, ghk, offer_ops
 from laborzoo.custom_ops.elementwise_op import ElementwiseOp
+from laborzoo.custom_ops.ghk import recursion as ghk
 from laborzoo.custom_ops.kernel_op import KernelOp
+from laborzoo.custom_ops.offers import ops as offer_ops
+from laborzoo.step_methods.ccp_search import cells
 
-for module in pkgutil.iter_modules(lz.custom_ops.__path__):
-    if not module.name.endswith("_jax"):
-        importlib.import_module(f"laborzoo.custom_ops.{module.name}")
+for package in (lz.custom_ops, lz.models):
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        if not module.name.endswith("_jax"):
+            importlib.import_module(module.name)
 
 ECONOMIES = np.array([[1, 1.5, 0.5, 0.5, 0.7, 0.35, 0.3, 0.01, 0.98, 0, 0]] * 2)
 SOLVED = np.array([[[-0.1, -0.9], [1.2, 1.5], [-0.4, 0.1]]] * 2)
 MARKET = np.array([0, -0.5, 0.6, 0.4, 0.1, 0.5, 0.2, 0.2, -1, 0.01])
 SPELLS = np.array([[0, 1, 1, 0.2], [3, 4, 1, 0.4], [5, 1, 0, 0.1]])
-CELLS = career_layout.cells_of(3, 2, 1).size
+CELLS = cells.cells_of(3, 2, 1).size
 GOOD = {
     "DiscreteReservationWage": [[0.2, 0.5, 0.3], [1.0, 2, 3], 0.5, 4.0],
     "EmploymentValues": [[1.0, 2, 3], np.ones(3), *np.ones((3, 3, 3))],
@@ -41,9 +44,9 @@ GOOD = {
     "KnownSum": [np.ones(3), 3.0],
     "Lowest": [np.arange(9.0)[::-1], [0, 0, 0, 0, 0, 0, 0, 1, 1], np.zeros(2)],
     "CareerLikelihood": [
-        np.full((2, career_layout.PERIODS + 1), 0.3),
+        np.full((2, cells.PERIODS + 1), 0.3),
         [0, 0.5, 1],
-        career_layout.day_terms(2),
+        cells.day_terms(2),
         [0.0],
         [0.05],
         np.ones((2, CELLS)),

@@ -7,7 +7,7 @@ import numba
 
 from laborzoo.custom_ops import compiled
 from laborzoo.custom_ops.kernel_op import KernelOp
-from laborzoo.step_methods.koop import basic
+from laborzoo.step_methods.burdett_mortensen import basic
 
 
 def test_a_cached_kernel_is_stamped_with_the_source_of_the_kernels_it_calls():
@@ -21,7 +21,7 @@ def test_the_stamp_follows_imports_at_any_remove_and_nothing_else(tmp_path, monk
     monkeypatch.setattr(compiled, "_source", compiled._source.__wrapped__)
     (tmp_path / "ops").mkdir()
     (tmp_path / "ops/top.py").write_text("from laborzoo.ops import (\n    other,\n    middle,\n)")
-    (tmp_path / "ops/middle.py").write_text("from laborzoo.ops.bottom import x")
+    (tmp_path / "ops/middle.py").write_text("from .bottom import x")
 
     def digest_with(name, source):
         (tmp_path / "ops" / name).write_text(source)

@@ -6,8 +6,9 @@ import pytensor.tensor as pt
 import pytest
 from scipy import special
 
-from laborzoo.custom_ops import ghk, ghk_functions
-from laborzoo.custom_ops.ghk_weight import ghk_log_weight
+from laborzoo.custom_ops.ghk import functions as ghk_functions
+from laborzoo.custom_ops.ghk import recursion as ghk
+from laborzoo.custom_ops.ghk.weight import ghk_log_weight
 
 
 def rows(jobs, count=40):

@@ -8,13 +8,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import laborzoo as lz
-from laborzoo.custom_ops import (
-    check_nash_equilibrium,
-    nash_equilibrium,
-    nash_inputs,
-    nash_search,
-    nash_solver,
-)
+from laborzoo.custom_ops import check_nash_equilibrium, nash_equilibrium
+from laborzoo.custom_ops.nash import inputs as nash_inputs
+from laborzoo.custom_ops.nash import search as nash_search
+from laborzoo.custom_ops.nash import solver as nash_solver
 from tests.checks import Z, z_of_mean
 from tests.reference import eckstein_wolpin as reference
 from tests.reference.eckstein_wolpin import PUBLISHED_DURATIONS, PUBLISHED_WAGES, REGULAR

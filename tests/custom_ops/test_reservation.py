@@ -9,8 +9,8 @@ from scipy import stats
 
 import laborzoo as lz
 from laborzoo.custom_ops import iterate_reservation_wage, reservation_wage
-from laborzoo.custom_ops.offer_ops import NoisyWage, OfferQuantile, OfferTail
-from laborzoo.custom_ops.offers import FAMILIES
+from laborzoo.custom_ops.offers.families import FAMILIES
+from laborzoo.custom_ops.offers.ops import NoisyWage, OfferQuantile, OfferTail
 from tests.reference import mccall, parts
 
 BACKENDS = ["NUMBA", "JAX", "FAST_COMPILE"]

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import laborzoo as lz
+from laborzoo.inference import reuse, sampling
 from laborzoo.lab.calibration import Calibration
-from laborzoo.lab.replications import Failure, Outcomes
-from laborzoo.models import reuse, sampling
+from laborzoo.lab.studies import Failure, Outcomes
 from tests.checks import P, Z, z_of_mean
 from tests.lab import normal
 

@@ -16,7 +16,7 @@ import laborzoo as lz
 from laborzoo.cli.main import main
 from laborzoo.lab import calibration
 from laborzoo.lab.checkpoint import Checkpoint
-from laborzoo.lab.replications import Study
+from laborzoo.lab.studies import Study
 
 distributed = pytest.importorskip("distributed")
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import laborzoo as lz
+from laborzoo.inference import sampling
 from laborzoo.lab import samplers as lab
-from laborzoo.models import sampling
 from tests.checks import Z
 from tests.results.test_fit import with_draws
 

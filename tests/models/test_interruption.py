@@ -9,7 +9,7 @@ import nutpie
 import pytest
 
 import laborzoo as lz
-from laborzoo.step_methods.koop.sweeper import KoopSweeper
+from laborzoo.step_methods.burdett_mortensen.sweeper import KoopSweeper
 
 
 @pytest.fixture(autouse=True)

@@ -32,6 +32,7 @@ PATHS = {
     "laborzoo.step_methods.chains": ["run_chains"],
     "laborzoo.step_methods.draws": None,
 }
+PLUMBING = "_", "rv_", "support_point"  # The last two are how PyMC registers a distribution.
 BLOCK = re.compile(r"(?ms)^(?: *<!-- not run: [^\n]+? -->\n\s*?)? *```\w+\n.*?^ *```")
 
 
@@ -56,7 +57,7 @@ def describe(name, thing, found):
     if inspect.isclass(thing) and not issubclass(thing, Exception):
         for member, value in inspect.getmembers(thing):
             ours = getattr(getattr(value, "fget", value), "__module__", None) or ""
-            if not member.startswith("_") and ours.startswith("laborzoo"):
+            if not member.startswith(PLUMBING) and ours.startswith("laborzoo"):
                 found[f"{name}.{member}"] = arguments(value) if callable(value) else []
 
 

@@ -12,7 +12,8 @@ import xarray as xr
 from scipy import stats
 
 import laborzoo as lz
-from laborzoo.results import evidence, storage
+from laborzoo.inference import evidence
+from laborzoo.results import storage
 from tests.checks import P, Z
 
 FIXTURES = Path(__file__).parent / "fixtures"

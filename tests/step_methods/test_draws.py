@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from laborzoo.step_methods import draws
-from laborzoo.step_methods.koop import conditionals, error, productivity, state
+from laborzoo.step_methods.burdett_mortensen import conditionals, error, productivity, state
 from tests.checks import P, plant
 from tests.reference import koop
 

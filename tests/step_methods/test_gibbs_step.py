@@ -8,7 +8,7 @@ import pymc as pm
 import pytest
 
 import laborzoo as lz
-from laborzoo.step_methods.koop import productivity, state
+from laborzoo.step_methods.burdett_mortensen import productivity, state
 from tests.checks import Z, z_of_mean
 from tests.step_methods.test_draws import parameters
 

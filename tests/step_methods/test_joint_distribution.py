@@ -90,7 +90,8 @@ def row(module, improved):
 
 def sweeper_of(module):
     return getattr(
-        importlib.import_module(f"laborzoo.step_methods.koop.{module}"), SWEEPERS[module]
+        importlib.import_module(f"laborzoo.step_methods.burdett_mortensen.{module}"),
+        SWEEPERS[module],
     )
 
 
@@ -134,7 +135,7 @@ def bug(name, *details, slow=False):
             "wrong power in A.1",
             "basic",
             False,
-            "koop.conditionals",
+            "burdett_mortensen.conditionals",
             "-0.5 * workers_each",
             "-1.0 * workers_each",
             slow=True,
@@ -143,7 +144,7 @@ def bug(name, *details, slow=False):
             "missing Jacobian",
             "basic",
             True,
-            "koop.basic",
+            "burdett_mortensen.basic",
             "jacobian -= softplus(-x[PRODUCTIVITY])",
             "pass",
         ),
@@ -151,7 +152,7 @@ def bug(name, *details, slow=False):
             "dropped normaliser",
             "productivity",
             False,
-            "koop.productivity",
+            "burdett_mortensen.productivity",
             "n * (before - log_active_share(state))",
             "0.0",
             slow=True,
@@ -169,7 +170,7 @@ def bug(name, *details, slow=False):
             "collapsed density without its normaliser",
             "productivity",
             True,
-            "koop.productivity",
+            "burdett_mortensen.productivity",
             " - state[MEAN] - log_active_share(state)",
             " - state[MEAN]",
             slow=True,
@@ -178,7 +179,7 @@ def bug(name, *details, slow=False):
             "missing Jacobian of the surplus",
             "error",
             True,
-            "koop.error",
+            "burdett_mortensen.error",
             "total -= softplus(-coordinate)",
             "pass",
             slow=True,
@@ -187,7 +188,7 @@ def bug(name, *details, slow=False):
             "both without its normaliser",
             "both",
             True,
-            "koop.both",
+            "burdett_mortensen.both",
             " - log_active_share(state)",
             "",
             slow=True,
@@ -196,7 +197,7 @@ def bug(name, *details, slow=False):
             "every worker counted in A.3 and A.4",
             "dirichlet_productivity",
             False,
-            "koop.dirichlet_productivity",
+            "burdett_mortensen.dirichlet_productivity",
             "state, log_p, markets, wages",
             "state, log_p, log_p, wages",
             slow=True,
@@ -205,7 +206,7 @@ def bug(name, *details, slow=False):
             "one cluster too many",
             "dirichlet_productivity",
             True,
-            "koop.urn",
+            "burdett_mortensen.urn",
             "(shape + clusters) * log_alpha",
             "(shape + clusters + 1) * log_alpha",
             slow=True,
@@ -214,7 +215,7 @@ def bug(name, *details, slow=False):
             "every worker counted in A.6 and A.7",
             "dirichlet_error",
             False,
-            "koop.dirichlet_error",
+            "burdett_mortensen.dirichlet_error",
             "state, errors, distinct, wages",
             "state, errors, errors, wages",
             slow=True,
@@ -223,7 +224,7 @@ def bug(name, *details, slow=False):
             "missing Jacobian of the room",
             "dirichlet_error",
             True,
-            "koop.dirichlet_error",
+            "burdett_mortensen.dirichlet_error",
             "total += math.log(jacobian)",
             "pass",
             slow=True,
@@ -231,7 +232,7 @@ def bug(name, *details, slow=False):
     ],
 )
 def test_a_planted_bug_is_caught(name, module, improved, file, old, new, validated):
-    importers = [] if file == f"koop.{module}" else [f"koop.{module}"]
+    importers = [] if file == f"burdett_mortensen.{module}" else [f"burdett_mortensen.{module}"]
     z = worst_z(getattr(plant(file, old, new, *importers), SWEEPERS[module]), improved, 10_000)
     validated(*row(module, improved), "bug", f"{name}, z {z:.0f}")
     assert z > Z

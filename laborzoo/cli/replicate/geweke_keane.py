@@ -31,8 +31,8 @@ def command(number: int, periods: int, output: Path, as_json: bool, **run: Any) 
     the wealth lost by following the fitted rule. By default it takes ten minutes of one core.
     """
     with working():
-        from laborzoo.lab.geweke_keane import replicate
         from laborzoo.models.geweke_keane.program import KeaneWolpin
+        from laborzoo.replications.geweke_keane import replicate
 
         program = KeaneWolpin.published(number, periods=periods)
         output.mkdir(parents=True, exist_ok=True)

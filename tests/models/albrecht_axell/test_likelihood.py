@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import laborzoo as lz
-from laborzoo.custom_ops.nash_likelihood import SpellLogProbability, WageLogDensity
+from laborzoo.inference.optimiser import jacobian
 from laborzoo.models.albrecht_axell.market import market_of
 from laborzoo.models.albrecht_axell.modes import modes_of
-from laborzoo.models.curvature import jacobian
+from laborzoo.models.albrecht_axell.ops import SpellLogProbability, WageLogDensity
 from tests.checks import P
 from tests.reference import eckstein_wolpin as reference
 

@@ -85,10 +85,10 @@ def test_posterior_and_evidence_match_enumeration(small, fit, sampler, validated
 @pytest.mark.slow
 def test_enumeration_catches_a_planted_bug(fit, monkeypatch):
     mutant = plant(
-        "koop.urn",
+        "burdett_mortensen.urn",
         "values.size, state[CONCENTRATION]",
         "values.size, state[CONCENTRATION] / 3",
-        "koop.dirichlet_productivity",
+        "burdett_mortensen.dirichlet_productivity",
     )
     monkeypatch.setitem(
         samplers.SWEEPERS, ("productivity", "dirichlet"), mutant.DirichletProductivitySweeper
@@ -117,7 +117,9 @@ def test_the_error_model_is_exact_with_every_parameter_free(
         "error_precision": stats.gamma(0.5, scale=1 / (0.00125 * scale**2)),
         "concentration": stats.gamma(1.5, scale=5 / 1.5),
     }
-    posterior = fit(lz.BurdettMortensen("error", "dirichlet"), wages, sampler, draws=draws)._draws
+    posterior = fit(
+        lz.BurdettMortensen("error", "dirichlet"), wages, sampler, draws=draws
+    ).scalar_draws
 
     def worst(priors):
         runs = [koop.dirichlet_error_by_importance(wages, priors, seed) for seed in range(12)]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import laborzoo as lz
-from laborzoo.step_methods.koop import both, error, productivity
+from laborzoo.step_methods.burdett_mortensen import both, error, productivity
 from tests.reference import koop
 from tests.step_methods.test_draws import parameters
 

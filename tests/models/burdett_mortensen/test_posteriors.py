@@ -117,7 +117,12 @@ def test_the_papers_error_sampler_does_not_mix_and_is_not_passed(paper_fit, vali
 
 
 def test_every_check_catches_a_planted_bug(entrants, paper_fit, fit, monkeypatch):
-    mutant = plant("koop.conditionals", "-0.5 * workers_each", "-1.0 * workers_each", "koop.basic")
+    mutant = plant(
+        "burdett_mortensen.conditionals",
+        "-0.5 * workers_each",
+        "-1.0 * workers_each",
+        "burdett_mortensen.basic",
+    )
     monkeypatch.setitem(samplers.SWEEPERS, (None, "normal"), mutant.BasicSweeper)
     wrong = fit(lz.BurdettMortensen(priors="paper"), entrants, "gibbs-paper")
     monkeypatch.undo()

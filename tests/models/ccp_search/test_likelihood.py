@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import laborzoo as lz
-from laborzoo.custom_ops import career_layout as at
 from laborzoo.models.ccp_search.layout import Layout
-from laborzoo.step_methods.arcidiacono.blocks import Marginal
+from laborzoo.step_methods.ccp_search import cells as at
+from laborzoo.step_methods.ccp_search.blocks import Marginal
 from tests.checks import P
 from tests.models.ccp_search import example
 from tests.models.ccp_search.example import BY_HAZARD, HORIZON, ONE_TYPE, PARAMS

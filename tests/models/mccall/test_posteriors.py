@@ -149,7 +149,7 @@ def test_durations_alone_give_the_beta_posterior(fit, validated):
 def test_both_checks_catch_a_missing_jacobian(fit, monkeypatch):
     model, data = problem("§2f", 10, narrow=True)
     old = "jacobian += math.log(state[SCALE])"
-    mutant = plant("christensen_kiefer.posterior", old, "pass", "christensen_kiefer.sweeper")
+    mutant = plant("mccall.posterior", old, "pass", "mccall.sweeper")
     monkeypatch.setattr(samplers, "SearchSweeper", mutant.SearchSweeper)
     wrong = fit(model, data, "gibbs")
     assert distance_from_quadrature("§2f", wrong) > Z

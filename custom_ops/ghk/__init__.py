@@ -1,0 +1,1 @@
+"""The GHK recursion for a choice among lognormal wages with normal tastes."""

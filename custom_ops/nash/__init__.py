@@ -1,0 +1,1 @@
+"""The Nash equilibrium of Albrecht and Axell (1984)."""

@@ -1,0 +1,1 @@
+"""Wage offers, and the reservation wage of a searcher who faces them."""

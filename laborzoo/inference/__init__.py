@@ -1,0 +1,1 @@
+"""Running samplers, the optimiser, and the evidence."""

@@ -1,0 +1,205 @@
+"""The draws of a fit, with the data and the specification that they came from."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.random import Generator
+
+from laborzoo.arguments import evenly, whole_number
+from laborzoo.errors import SpecificationError, unknown, warn_of
+from laborzoo.inference.evidence import Evidence
+from laborzoo.results import diagnostics, forest
+from laborzoo.results.drawing import chosen, new_axes, panels
+from laborzoo.results.sampled import Sampled
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_GROUPS = 100
+
+
+class Specification(Protocol):
+    """What a fit asks of its model. ``models.base.Model`` says what each method does."""
+
+    def to_json(self) -> str: ...
+
+    def _data_of(self, frame: pd.DataFrame) -> Any: ...
+
+    def _reported(self) -> list[str]: ...
+
+    def _plots(self) -> Mapping[str, Callable[[Any, "Axes"], None]]: ...
+
+    def _tables(self) -> Mapping[str, Callable[..., pd.DataFrame | pd.Series]]: ...
+
+    def _counterfactual(self, fit: Any, level: float, **policy: Any) -> pd.DataFrame: ...
+
+    def _predict(self, fit: Any, n: int, draws: int, rng: Generator) -> list[pd.DataFrame]: ...
+
+    def _with_people(self, fit: Any, covariates: object) -> Any: ...
+
+    def _pointwise(self, fit: Any, draws: int | None) -> np.ndarray: ...
+
+    def _log_evidence(self, fit: Any, method: str, rng: Generator, **options: Any) -> Evidence: ...
+
+    def _to_arviz(self, fit: Any, rng: Generator) -> xr.DataTree: ...
+
+
+def fixed_values(priors: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters that ``priors`` fixes, as floats and arrays."""
+    fixed = {name: p for name, p in priors.items() if isinstance(p, float | tuple)}
+    return {name: np.array(p) if isinstance(p, tuple) else p for name, p in fixed.items()}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fitted[M: Specification, D](Sampled):
+    """A fit of a model ``M``, whose checked data are a ``D``. ``Fit`` describes the fields."""
+
+    model: M
+    data: pd.DataFrame
+    idata: xr.DataTree
+    sampler: str
+    priors: Mapping[str, Any]
+    wage_scale: float
+    notes: tuple[str, ...]
+    caveats: tuple[str, ...]
+    compile_seconds: float
+    sampling_seconds: float
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Every reason not to trust the result, in plain words."""
+        unmoved = diagnostics.unmoved_from_prior(self.scalar_draws, self.priors)
+        return (*self.caveats, *self._sampling_problems, *unmoved)
+
+    def warn(self) -> None:
+        """Issue each of ``warnings`` as a ``TrustWarning``."""
+        warn_of(self.warnings)
+
+    @cached_property
+    def checked(self) -> D:
+        """The data, as the model holds them."""
+        return self.model._data_of(self.data)
+
+    @cached_property
+    def units(self) -> int:
+        """The number of independent units in the data."""
+        return self.checked.units  # type: ignore[attr-defined]
+
+    @property
+    def plots(self) -> dict[str, Callable[..., None]]:
+        """What draws each kind of plot."""
+        grouped = {"forest": forest.draw} if forest.grouped(self.idata["posterior"]) else {}
+        return {**self.model._plots(), **grouped}
+
+    def plot(
+        self,
+        kind: str = "fit",
+        *,
+        axes: "Axes | None" = None,
+        by: str | None = None,
+        **options: Any,
+    ) -> "Figure":
+        """Draw the data against the fitted model, with a credible band. Returns the figure.
+
+        A model may offer other kinds, such as ``"mixing"`` for a latent variable's distribution.
+        After a ``(1 | group)`` term, ``"forest"`` shows each group's parameters, or the variables
+        named in ``of=``. ``by`` is a column of the formulas, and gives a panel for each value.
+        """
+        draw = chosen("plot", kind, self.plots)
+        if options and kind != "forest":
+            raise SpecificationError(f"The plot {kind!r} does not take {', '.join(options)}.")
+        if by is None:
+            figure = (axes := new_axes() if axes is None else axes).figure
+            draw(self, axes, **options)
+            return figure  # type: ignore[return-value]
+        if axes is not None or kind == "forest":
+            raise SpecificationError("by= makes its own panels. Drop it, or axes= and 'forest'.")
+        groups = self.by_group(by)
+        figure, each = panels(None, len(groups))
+        for (label, among), panel in zip(groups.items(), each, strict=True):
+            draw(among, panel)
+            title = f"{by} = {label}: {among.units:,}"
+            panel.set_title(title, fontsize="medium", parse_math=False)
+            if panel is not each[0] and (legend := panel.get_legend()):
+                legend.remove()
+        return figure
+
+    def by_group(self, column: str) -> dict[object, Self]:
+        """For each value of a column, the same draws with only those rows of the data."""
+        allowed = list(getattr(getattr(self.checked, "design", None), "covariates", ()))
+        if not allowed:
+            raise SpecificationError("by= needs a model with formulas, and one of their columns.")
+        if column not in allowed:
+            raise SpecificationError(unknown("column of the formulas", column, allowed))
+        people = self.data[self.data["count"] > 0] if "count" in self.data else self.data
+        groups = people.groupby(column, observed=True)
+        if groups.ngroups > _MOST_GROUPS:
+            raise SpecificationError(
+                f"{column!r} has {groups.ngroups:,} values, and by= takes {_MOST_GROUPS}. "
+                "Use the draws in fit.idata, or fit.predict()."
+            )
+        return {
+            int(x) if isinstance(x, float) and x.is_integer() else x: self.with_data(rows)
+            for x, rows in groups
+        }
+
+    def with_data(self, rows: pd.DataFrame) -> Self:
+        """The same draws, to describe other people. The warnings stay with this fit."""
+        other = replace(self, data=rows.reset_index(drop=True))
+        vars(other).update(warnings=(), scalar_draws=self.scalar_draws)
+        return other
+
+    def parameter_draws(self, n: int | None = None) -> list[dict[str, Any]]:
+        """Up to ``n`` evenly spaced draws, each a ``params`` dict with the fixed values in it."""
+        total = next(iter(self.scalar_draws.values())).size
+        return self.parameters_at(evenly(total, None if n is None else whole_number("n", n, 1)))
+
+    def parameters_at(self, flat_indices: np.ndarray) -> list[dict[str, Any]]:
+        """``parameter_draws`` at these positions of ``flat_draws``."""
+        fixed = fixed_values(self.priors)
+        free = {name: self.flat_draws(name) for name in self.priors if name not in fixed}
+        return [
+            fixed | {name: x[i].copy() if x.ndim > 1 else float(x[i]) for name, x in free.items()}
+            for i in flat_indices
+        ]
+
+    def flat_draws(self, name: str) -> np.ndarray:
+        """A variable's draws, with the chains joined end to end."""
+        draws = self.idata["posterior"][name].transpose("chain", "draw", ...).values
+        return draws.reshape(-1, *draws.shape[2:])
+
+    @cached_property
+    def scalar_draws(self) -> dict[str, np.ndarray]:
+        """Parameters first, in the model's order, whichever sampler drew them."""
+        draws = diagnostics.scalar_draws(self.idata["posterior"])
+        rank = {
+            name: i for i, name in enumerate(dict.fromkeys([*self.priors, *self.model._reported()]))
+        }
+        keys = sorted(draws, key=lambda key: rank.get(diagnostics.variable_of(key), len(rank)))
+        return {key: draws[key] for key in keys}
+
+    def _is_derived(self, variable: str) -> bool:
+        return variable in self.model._reported() and variable not in self.priors
+
+    def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
+        sizes = self.idata["posterior"].sizes
+        heading = (
+            f"{self.model!r} on {self.units:,} {'simulated ' * ('simulated' in self.data)}"
+            f"observations, by {self.sampler}: {sizes['chain']} chains of {sizes['draw']:,} draws"
+        )
+        fixed = ", ".join(
+            f"{name} = {value:g}" if np.ndim(value) == 0 else f"{name} = {value.tolist()}"
+            for name, value in fixed_values(self.priors).items()
+        )
+        remarks = [
+            "lower and upper bound a 95% credible interval." + f" Fixed: {fixed}." * bool(fixed),
+            *self.notes,
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
+        return heading, self.summary(), remarks

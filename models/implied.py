@@ -1,0 +1,150 @@
+"""What follows from a model's definition alone: draws, the likelihood, its maximum and a picture."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.random import Generator
+from pytensor.compile.mode import Mode
+from pytensor.tensor import TensorVariable
+from scipy import stats
+
+from laborzoo.errors import SpecificationError
+from laborzoo.inference.optimiser import ascend, jacobian
+from laborzoo.results.drawing import draw_band, finish
+from laborzoo.results.estimate import Estimate
+from laborzoo.results.fit import Fit
+from laborzoo.step_methods.points import PointMap
+
+from .design import Values
+from .problem import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+type Define = Callable[[Mapping[str, TensorVariable]], pm.Model]
+"""From tensors for all the parameters to a PyMC model."""
+
+_FLAT = 30.0**-2  # A curvature, in coordinates in which 1 is a generous step.
+
+
+def draws(model: pm.Model, rng: Generator) -> dict[str, np.ndarray]:
+    """Of each observed variable, in a model whose parameters are all known."""
+    drawn = pm.draw(model.observed_RVs, random_seed=rng, mode=Mode("py", "fast_compile"))
+    return {x.name: values for x, values in zip(model.observed_RVs, drawn, strict=True)}
+
+
+def likelihood(define: Define, units: int) -> Callable[[Values], np.ndarray]:
+    """Each unit's log likelihood, as a function that compiles when it first sees the parameters."""
+    compiled: dict[object, Callable[..., np.ndarray]] = {}
+
+    def compile_for(params: Values) -> Callable[..., np.ndarray]:
+        inputs = {name: pt.tensor(name, shape=np.shape(x)) for name, x in params.items()}
+        model, total = define(inputs), pt.zeros(units)
+        for x, terms in zip(model.observed_RVs, model.logp(sum=False), strict=True):
+            total = total[_units_of(model, x, units)].inc(
+                terms.sum(axis=tuple(range(1, terms.ndim)))
+            )
+        return pm.compile(list(inputs.values()), total, on_unused_input="ignore")
+
+    def by_unit(params: Values) -> np.ndarray:
+        key = tuple((name, np.shape(x)) for name, x in params.items())
+        if key not in compiled:
+            compiled[key] = compile_for(params)
+        return compiled[key](*params.values())
+
+    return by_unit
+
+
+def _units_of(model: pm.Model, observed: TensorVariable, units: int) -> np.ndarray:
+    length = int(model.rvs_to_values[observed].shape[0].eval(mode="FAST_COMPILE"))
+    labels = model.coords.get(model.named_vars_to_dims.get(observed.name, [None])[0])
+    if length != units and labels is None:
+        raise SpecificationError(
+            f"{observed.name} has {length:,} values for {units:,} units. Give it a dimension that "
+            "is labelled with the numbers, from 0, of the units that have one."
+        )
+    return np.arange(units) if length == units else np.array(labels)
+
+
+def estimate(model: pm.Model, problem: Problem[Any]) -> Estimate:
+    """Climb the likelihood in the coordinates that NUTS uses, and apply the delta method."""
+    if not model.free_RVs:
+        raise SpecificationError("Every parameter is fixed. Give at least one a prior.")
+    if problem.design.groups:
+        raise SpecificationError("(1 | group) is a prior, so it has no mle. Use C(group), or fit.")
+    for variable in model.free_RVs:
+        if getattr(model.rvs_to_transforms[variable], "edges", ()):
+            raise SpecificationError(
+                f"The data bound {variable.name}, so the usual standard errors do not apply, and "
+                "mle has no others for this model. Fix it, allow for measurement error, or use fit."
+            )
+    points, level = PointMap(model, model.free_RVs), model.logp(model.observed_RVs)
+    slope = pm.pytensorf.gradient(pm.pytensorf.rewrite_pregrad(level), model.value_vars)
+    function = model.compile_fn([level, slope], inputs=model.value_vars)
+    cuts = np.cumsum([x.size for x in points.centre.values()])
+
+    def point(x: np.ndarray) -> dict[str, np.ndarray]:
+        parts = zip(points.centre.items(), np.split(x, cuts[:-1]), strict=True)
+        return {name: part.reshape(centre.shape) for (name, centre), part in parts}
+
+    def natural(x: np.ndarray) -> np.ndarray:
+        return np.hstack([np.ravel(value) for value in points.to_natural(point(x)).values()])
+
+    start = np.hstack([np.ravel(x) for x in points.centre.values()])
+    x, height, _ = ascend(lambda x: function(point(x)), start, gtol=1e-6, iterations=2000)
+    with np.errstate(all="ignore"):  # What is not finite is reported below.
+        information = -jacobian(lambda x: function(point(x))[1], x, 1e-4).reshape(x.size, x.size)
+    information, errors = (information + information.T) / 2, np.full(natural(x).size, np.nan)
+    if np.isfinite(information).all() and np.linalg.eigvalsh(information)[0] > _FLAT:
+        gradient, slopes = function(point(x))[1], jacobian(natural, x, 1e-6)
+        if gradient @ np.linalg.solve(information, gradient) < 1e-4:
+            errors = np.sqrt(np.diag(slopes @ np.linalg.solve(information, slopes.T)))
+    params = {name: x[()] for name, x in points.to_natural(point(x)).items()}
+    parts = np.split(errors, np.cumsum([np.size(x) for x in params.values()])[:-1])
+    warnings = (
+        "The likelihood is flat or still rising in some direction, so there are no standard errors "
+        "and the estimates may be arbitrary. Fix a parameter, or use fit.",
+    ) * bool(np.isnan(errors).any())
+    return Estimate(
+        {name: (params | problem.fixed)[name] for name in problem.priors},
+        height,
+        {n: se.reshape(np.shape(x))[()] for (n, x), se in zip(params.items(), parts, strict=True)},
+        problem.notes,
+        warnings,
+        {
+            n: [model.coords[dim] for dim in dims]
+            for n, dims in model.named_vars_to_dims.items()
+            if n in params
+        },
+    )
+
+
+def draw_fit(name: str, fit: Fit, axes: "Axes") -> None:
+    """The distribution function of a column, and that of each of several replications."""
+    observed, predicted = getattr(fit.checked, name), fit.predict(draws=100, random_seed=0)
+    replicated = predicted[name].to_numpy().reshape(-1, observed.size)
+    grid = np.unique(np.quantile(observed, np.linspace(0, 0.995, 300), method="lower"))
+    shares = [np.searchsorted(np.sort(x), grid, "right") / x.size for x in (observed, *replicated)]
+    label = f"{observed.size:,} {'simulated ' * ('simulated' in fit.data)}observations"
+    if "completed" in fit.checked.columns:
+        spells = stats.CensoredData.right_censored(observed, ~fit.checked.completed)
+        shares[0], label = stats.ecdf(spells).cdf.evaluate(grid), f"Kaplan–Meier, {label}"
+    draw_band(axes, grid, shares[1:], step="post")
+    axes.step(grid, shares[0], "C3", where="post", lw=1, label=label)
+    finish(axes, xlabel=name, ylabel="share at or below", title="Data against replications")
+
+
+def as_frame(
+    drawn: Mapping[str, np.ndarray], defaults: Mapping[str, object], n: int
+) -> pd.DataFrame:
+    """Simulated rows. Each observed variable is a column, and each flag has its default."""
+    if lacking := [k for k, x in defaults.items() if k not in drawn and not isinstance(x, bool)]:
+        raise SpecificationError(
+            f"The definition observes no variable named {lacking[0]!r}, so it cannot simulate that "
+            "column. Give the model a _simulate method."
+        )
+    return pd.DataFrame({name: drawn.get(name, np.full(n, x)) for name, x in defaults.items()})

@@ -1,0 +1,189 @@
+"""A distribution, observed in many rows: each distinct row is evaluated once, and draws are
+censored as the data were."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pytensor.graph.basic import Apply
+from pytensor.tensor import TensorVariable
+
+from laborzoo.custom_ops.aside import carrier
+from laborzoo.custom_ops.summed import KnownSum
+from laborzoo.distributions.law import Law, LawRV, Size
+from laborzoo.errors import SpecificationError
+
+from .interventions import BUILD_AGAIN, known
+
+LIMITS = "follow_up", "top_code"
+
+
+class ObservedRV(LawRV):
+    """Its last input is a zero that carries what ``interventions`` looks at."""
+
+    carries = True
+    law: "Observed"
+
+    def dist_params(self, node: Apply) -> tuple[TensorVariable, ...]:
+        """What PyMC prints."""
+        return super().dist_params(node)[: -1 - len(self.law.data)]
+
+
+@dataclass(frozen=True, eq=False)
+class Observed(Law):
+    """``law`` has parameters by market, and ``market`` is that of each row of ``values``.
+
+    ``recorded`` holds, by row, some of the law's flags and any of ``LIMITS``. ``data`` has them as
+    tensors. If the flags describe these very values, others are refused. With ``points``, the sum
+    over a market's values is replaced by a quadrature rule with so many nodes.
+    """
+
+    label: str
+    law: Law
+    values: np.ndarray
+    market: np.ndarray
+    recorded: Mapping[str, np.ndarray]
+    data: Mapping[str, TensorVariable]
+    watched: TensorVariable
+    points: int = field(default=0, kw_only=True)
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.law.name
+
+    @property
+    def ndim_supp(self) -> int:  # type: ignore[override]
+        return self.values.ndim - 1
+
+    @property
+    def flags(self) -> dict[str, np.ndarray]:
+        return {name: x for name, x in self.recorded.items() if name not in LIMITS}
+
+    def mapped(self, change: Callable[[TensorVariable], TensorVariable]) -> Self:
+        law, data = self.law.mapped(change), {name: change(x) for name, x in self.data.items()}
+        return replace(self, law=law, data=data, watched=change(self.watched))
+
+    def batch(self) -> Size:
+        return (self.market.size,)
+
+    def all_conditions(self) -> list[TensorVariable]:
+        return []  # A check on every row would hide their sum.
+
+    def typical(self) -> TensorVariable:
+        return pt.constant(self.values)
+
+    def draw(self, size: Size) -> TensorVariable:
+        law = self.law.take(self.market)
+        draws = self.draw_rows(law, size).astype("float64")
+        for condition in law.conditions():
+            draws = pt.switch(pt.shape_padright(condition, self.ndim_supp), draws, np.nan)
+        return pt.specify_shape(draws + self.watched, self.values.shape)
+
+    def draw_rows(self, law: Law, size: Size) -> TensorVariable:
+        """From the law of each row."""
+        timed = self.name == "Spell" or "follow_up" in self.data
+        draws = law.cut_off(size, self.data.get("follow_up", np.inf)) if timed else law.draw(size)
+        if "top_code" not in self.data:
+            return draws
+        wage = draws[:, 0] if self.ndim_supp else draws
+        capped = pt.minimum(wage, self.data["top_code"])
+        return wage.set(capped) if self.ndim_supp else capped
+
+    def logp(self, value: TensorVariable) -> TensorVariable:
+        values, everyone = self.checked(value), np.arange(self.market.size)
+        if values is None:
+            exact = self.density(everyone, value, top_coded=False)
+            if "top_code" not in self.recorded:
+                return exact
+            below = (value[:, 0] if self.ndim_supp else value) < self.recorded["top_code"]
+            return pt.switch(below, exact, self.density(everyone, value, top_coded=True))
+
+        capped = self._capped(values)
+        keys = np.column_stack([capped, self.market, *self.flags.values(), values])
+        _, first, place, counts = np.unique(keys, True, True, True, axis=0)
+        terms = self._by_kind(first, values[first], capped[first])
+        if self.points:
+            rows, nodes, weights = self._rule(first, values[first], counts, capped[first])
+            total = self._by_kind(rows, nodes, capped[rows]) @ weights
+        elif capped.any() or (total := self.total(values)) is None:
+            total = terms @ counts.astype(float)
+        return KnownSum()(terms[place], total)
+
+    def checked(self, value: TensorVariable) -> np.ndarray | None:
+        """The values, if they are known. Raises if the model has been changed as it cannot be."""
+        carrier(self.watched).op.checked()
+        for name, x in self.data.items():
+            if not np.array_equal(known(x), self.recorded[name]):  # type: ignore[arg-type]
+                raise SpecificationError(f"The {name} of {self.label} is data. {BUILD_AGAIN}")
+        values = known(value)
+        if values is not None and values.shape != self.values.shape:
+            values = np.broadcast_to(values, self.values.shape)
+        if reason := self.refusal(values):
+            raise SpecificationError(
+                f"{self.label} cannot take other values: {reason}. {BUILD_AGAIN}"
+            )
+        return values
+
+    def refusal(self, values: np.ndarray | None) -> str:
+        """Why these values could not stand in for the model's own."""
+        tied = [name for name, x in self.flags.items() if (x != 1).any()]
+        if tied and not np.array_equal(values, self.values):  # type: ignore[arg-type]
+            return f"the model holds the old rows' {' and '.join(tied)}"
+        return ""
+
+    def density(self, rows: np.ndarray, value: TensorVariable, top_coded: bool) -> TensorVariable:
+        """The log likelihood of these values, with the markets and the flags of these rows."""
+        flags = {name: pt.constant(x[rows]) for name, x in self.flags.items()}
+        law = replace(self.law.take(self.market[rows]), **flags)
+        return self._legal(law.top_coded(value) if top_coded else law.logp(value))
+
+    def total(self, value: np.ndarray, *_: object) -> TensorVariable | None:  # type: ignore[override]
+        total = self.law.total(value, self.market, self.flags)
+        return None if total is None else self._legal(total)
+
+    def _legal(self, density: TensorVariable) -> TensorVariable:
+        conditions = self.law.all_conditions()
+        return check_parameters(density, *conditions, msg=self.law.legal) if conditions else density
+
+    def _capped(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(len(values), -1)[:, 0] >= self.recorded.get("top_code", np.nan)
+
+    def _by_kind(self, rows: np.ndarray, values: np.ndarray, capped: np.ndarray) -> TensorVariable:
+        """For rows that are sorted, with the top-coded ones last."""
+        parts = [
+            self.density(rows[capped == kind], pt.constant(values[capped == kind]), bool(kind))
+            for kind in np.unique(capped)
+        ]
+        return pt.concatenate(parts) if parts[1:] else parts[0]
+
+    def _rule(
+        self, rows: np.ndarray, values: np.ndarray, counts: np.ndarray, capped: np.ndarray
+    ) -> list[np.ndarray]:
+        """Rows, values and weights that stand for the sorted distinct ones."""
+        starts = np.flatnonzero(np.diff(self.market[rows]) | np.diff(capped)) + 1
+        parts: list[Sequence[np.ndarray]] = []
+        for own, x, n in zip(*(np.split(y, starts) for y in (rows, values, counts)), strict=True):
+            if x.size > 2 * self.points:
+                # The density is smooth in this, wherever below the lowest value its support begins.
+                nodes, weights = gauss_rule(np.log(x[1:-1] - x[0]), n[1:-1], self.points)
+                x, n = np.r_[x[0], x[0] + np.exp(nodes), x[-1]], np.r_[n[0], weights, n[-1]]
+            parts.append((np.full(x.size, own[0]), x, n.astype(float)))
+        return [np.concatenate(each) for each in zip(*parts, strict=True)]
+
+
+def gauss_rule(x: np.ndarray, counts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights that give Σ count × f(x) exactly for polynomials below degree 2 × size.
+
+    They follow from the Lanczos basis, as in Golub and Welsch (1969).
+    """
+    basis = np.sqrt(counts / counts.sum())[None]
+    for _ in range(size - 1):
+        new = x * basis[-1]
+        for _ in range(2):  # Once does not make it orthogonal to rounding error.
+            new = new - basis @ new @ basis
+        basis = np.vstack([basis, new / np.linalg.norm(new)])
+    nodes, vectors = np.linalg.eigh(basis * x @ basis.T)
+    return nodes, counts.sum() * vectors[0] ** 2

@@ -1,0 +1,17 @@
+"""The option that models share. The command line reads it without importing PyMC."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+FORMULAS = {
+    "json": True,
+    "help": """Covariates and groups, as in '{"arrival": "~ age + (1 | region)"}'.""",
+}
+"""The metadata of the field of a model's ``Options`` that becomes ``--formulas``."""
+
+
+@dataclass(frozen=True, repr=False)
+class Options:
+    """A model with no options of its own."""
+
+    formulas: Any = field(default=None, kw_only=True, metadata=FORMULAS)

@@ -1,0 +1,62 @@
+"""Simulated people, and posterior draws, where parameters differ between markets."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from laborzoo.arguments import evenly
+from laborzoo.errors import warn_of
+from laborzoo.results.fit import Fit, fixed_values
+
+from .design import Design
+from .problem import design_of
+
+type Simulator = Callable[[dict[str, Any], int, Generator], pd.DataFrame]
+
+_MOST_CELLS = 2_000_000  # Draws times markets.
+
+
+class _People(NamedTuple):
+    design: Design
+    units: int
+
+
+def simulate(
+    how: Simulator, params: Mapping[str, Any], design: Design, n: int, rng: Generator
+) -> pd.DataFrame:
+    """The design's units if there are ``n``, and otherwise so many drawn from them."""
+    if not design.formulas:
+        return how(dict(params), n, rng)
+    units = design.market.size
+    who = np.arange(n) if n == units else rng.integers(units, size=n)
+    frame = how(design.at(design.completed(params, rng), design.market[who]), n, rng)
+    return frame.assign(**design.covariates.iloc[design.rows[who]].reset_index(drop=True))
+
+
+def described_by(fit: Fit, design: Design) -> Fit:
+    """A fit from which to predict for other people, of whom only covariates are known."""
+    warn_of(
+        f"The fit has not seen {group} = {', '.join(map(str, new[:8]))}{', …' * bool(new[8:])}. "
+        "Each new group is drawn from the population of groups."
+        for group in design.groups
+        if (new := design.new_levels(group))
+    )
+    other = fit.with_data(design.covariates)
+    vars(other)["checked"] = _People(design, design.market.size)
+    return other
+
+
+def draws_by_market(fit: Fit, most: int | None = None) -> dict[str, np.ndarray]:
+    """The model's own parameters by draw and market. One that all share has a single column.
+
+    Many markets get fewer draws, but at least 400.
+    """
+    design, sizes = design_of(fit.checked), fit.idata["posterior"].sizes
+    most = most or max(400, _MOST_CELLS // design.shares.size)
+    kept, fixed = evenly(sizes["chain"] * sizes["draw"], most), fixed_values(fit.priors)
+    params = {name: np.broadcast_to(x, (kept.size, *np.shape(x))) for name, x in fixed.items()}
+    params |= {name: fit.flat_draws(name)[kept] for name in fit.priors if name not in fixed}
+    return design.by_market(params, stacked=True)
