@@ -36,13 +36,13 @@ PEOPLE, TUNE, SECONDS = 500, 250, 100
 def ratios() -> Iterator[Ratio]:
     model, program, rng = lz.GewekeKeane(), lz.KeaneWolpin.published(1), np.random.default_rng(1)
     problem = model._problem(data := program.simulate(PEOPLE, rng))
-    structure, panel = model._structure(problem.data.cohort), model._panel(problem)
-    chains = [in_memory(structure, panel, improved=True) for _ in range(2)]
+    panel = model._panel(problem)
+    chains = [in_memory(panel, improved=True) for _ in range(2)]
     starts = [np.concatenate([x.ravel() for x in chain.start(rng).values()]) for chain in chains]
     starts = [c.advance(rng, x, TUNE, True)[0][-1] for c, x in zip(chains, starts, strict=True)]
     yield from _sweeps(panel, chains[0].state, rng)
 
-    papers = [in_memory(structure, panel, improved=False) for _ in chains]
+    papers = [in_memory(panel, improved=False) for _ in chains]
     for paper, chain in zip(papers, chains, strict=True):
         paper.state = deepcopy(chain.state)
     rates, details = [], []

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 from scipy.stats import qmc
 
-from laborzoo.custom_ops.ghk import orders as ghk_orders
+from laborzoo.custom_ops.ghk.orders import contrasts, orders
 from laborzoo.custom_ops.ghk.weight import ghk_log_weight
 from laborzoo.errors import SpecificationError
 
@@ -115,7 +115,7 @@ class _CareerChoice(Law):
     def _factors(self) -> list[TensorVariable]:
         """By pattern, the Cholesky factors that the recursion takes."""
         covariances = self.wage_covariance, self.taste_covariance
-        pairs = zip(ghk_orders.contrasts(self.jobs), covariances, strict=True)
+        pairs = zip(contrasts(self.jobs), covariances, strict=True)
         return [_cholesky(contrast @ x @ contrast.mT, contrast.shape[-1]) for contrast, x in pairs]
 
     def typical(self) -> TensorVariable:
@@ -138,7 +138,7 @@ class _CareerChoice(Law):
         factors = pt.concatenate([x.reshape((2 * jobs + 4, n * n)) for x, n in sized], axis=1)
         wage = pt.switch(possible & (earnings > 0), earnings, np.nan)[..., None]
         given = [self.log_wage_mean, self.value, factors[pattern]]
-        data = [pt.as_tensor(ghk_orders.orders(jobs))[pattern], wage]
+        data = [pt.as_tensor(orders(jobs))[pattern], wage]
         if self.scores is not None:
             uniforms = pt.erfc(-self.scores[..., : jobs + 1] / np.sqrt(2)) / 2
             density = _log_weight([*given, uniforms, self.scores[..., jobs + 1 :]], data)

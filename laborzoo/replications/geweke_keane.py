@@ -12,6 +12,7 @@ from laborzoo.arguments import generator
 from laborzoo.errors import TrustWarning
 from laborzoo.models.geweke_keane.model import GewekeKeane
 from laborzoo.models.geweke_keane.program import KeaneWolpin
+from laborzoo.models.geweke_keane.structure import structure_of
 from laborzoo.models.geweke_keane.tables import wage_columns
 from laborzoo.results.diagnostics import variable_of
 from laborzoo.results.fit import Fit
@@ -76,6 +77,6 @@ def replicate(
         wages = model.wage_equations(fit)
         shares = model.choice_shares(fit, random_seed=rng)
         loss = model.wealth_loss(fit, program, random_seed=rng)
-    structure = model._structure(fit.checked.cohort)
+    structure = structure_of(model, fit.checked.cohort)
     wages.insert(0, "true", wage_columns(structure, program.wage_params).ravel())
     return Replication(fit, wages, shares, loss)

@@ -1,172 +1,106 @@
 """The parameters as PyMC variables, in coordinates in which NUTS finds them nearly independent.
 
 The regressors are polynomials, so the coefficients are strongly correlated. Each array is measured
-from its mean given the earlier arrays, in units of a root of its covariance, under a rough normal
-approximation to the posterior. That is a transform: the priors do not depend on it.
+from a guess, in units of a root of its covariance under a rough normal approximation to the
+posterior. For our own samplers it is measured from its mean given the earlier arrays. That is a
+transform: the priors do not depend on it.
 """
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.transforms import CholeskyCovTransform
-from pymc.logprob.transforms import Transform
-from pymc.pytensorf import normalize_rng_param
-from scipy import special
+from pytensor.tensor import TensorVariable
 
-from laborzoo import dispatch
 from laborzoo.step_methods.geweke_keane.hamiltonian import inverse_root
 from laborzoo.step_methods.geweke_keane.state import Equations, Panel
 
-from ..priors import Prior
-from .structure import DIMS, Structure, System
+from ..definition import Parameters
+from ..transforms import Coordinate
+from .data import Careers
+from .panel import make_panel, with_guess
+from .structure import DIMS, Structure
 
 _SHARE_SEEN = 0.25  # Roughly, of the information that seeing every wage and value would give.
 
 
-class _Whitened(Transform):
-    """centre + root @ x, for a lower triangular root."""
+@dataclass(frozen=True)
+class Whitened(Coordinate):
+    """centre + root @ x. The anchors are the root, which is lower triangular, and the centre."""
 
     name = "whitened"
+    shape: tuple[int, ...]
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape, self.size = shape, math.prod(shape)
+    def free_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        return (math.prod(shape),) if shape else ()
 
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        _, root, centre = inputs
-        return (centre + (root * value).sum(axis=-1)).reshape(self.shape)
+    def backward(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        root, centre = inputs[2:]
+        return (centre + (root * x).sum(axis=-1)).reshape(self.shape)
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        _, root, centre = inputs
-        distance = pt.as_tensor(value).ravel() - centre
-        return pt.specify_shape(pt.linalg.solve_triangular(root, distance, lower=True), self.size)
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        root, centre = inputs[2:]
+        x = pt.linalg.solve_triangular(root, pt.as_tensor(value).ravel() - centre, lower=True)
+        return x.reshape(self.free_shape(self.shape))
 
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.log(pt.diagonal(inputs[1])).sum()
+    def log_jac_det(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return pt.log(pt.diagonal(inputs[2]))
 
 
-class _Rescaled(CholeskyCovTransform):
-    """PyMC's own transform, of the covariance in units of the guessed standard deviations."""
+class Rescaled(CholeskyCovTransform, Coordinate):
+    """PyMC's own transform of a covariance, in units of the anchor, which holds the guessed sds."""
 
     name = "rescaled"
 
     def __init__(self, size: int) -> None:
         super().__init__(size)
         self.diag_idxs, self.tril_idxs = np.arange(1, size + 1).cumsum() - 1, np.tril_indices(size)
-        self.size = size * (size + 1) // 2
 
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        return super().backward(value) * inputs[1][:, None] * inputs[1]
+    def free_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        return (self.tril_idxs[0].size,)
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        return pt.specify_shape(super().forward(value / inputs[1][:, None] / inputs[1]), self.size)
+    def backward(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return super().backward(x) * inputs[2][:, None] * inputs[2]
 
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return super().log_jac_det(value) + (self.n + 1) * pt.log(inputs[1]).sum()
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        x = super().forward(value / inputs[2][:, None] / inputs[2])
+        return pt.specify_shape(x, self.tril_idxs[0].size)
 
-
-class ArrayVariable(SymbolicRandomVariable):
-    """Normal coefficients or an inverse Wishart matrix. Only the transform reads the anchors."""
-
-    prior: Prior
-    coordinate: Any
-
-    def dist_params(self, node: Any) -> tuple[Any, ...]:
-        """What PyMC prints."""
-        return tuple(pt.constant(value) for value in self.prior.values)
+    def log_jac_det(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return super().log_jac_det(x) + (self.n + 1) * pt.log(inputs[2]).sum()
 
 
-def declare_parameters(
-    structure: Structure, panel: Panel, priors: Mapping[str, Any]
-) -> list[tuple[Any, Any]]:
-    """Add them to the model in context. Returns each system's coefficients and covariance."""
-    pm.modelcontext(None).add_coords(structure.coords)
-    systems = (structure.wages, panel.wages), (structure.values, panel.values)
-    return [_declare(system, equations, priors) for system, equations in systems]
+def declare(given: Parameters, structure: Structure, careers: Careers) -> Panel:
+    """Add the parameters to the model in context. Returns the panel, with the guess."""
+    for dim, labels in structure.coords.items():
+        given.coord(dim, labels)
+    if (effects := given.supplied.get("wage_effects")) is not None:
+        structure.wages.check_shape("wage_effects", effects.type.shape)
+    panel = with_guess(make_panel(structure, careers, given.priors))
+    for equations in (panel.wages, panel.values):
+        _coefficients(given, equations)
+        name, sd = equations.system.covariance, np.sqrt(equations.guess.covariance.diagonal())
+        given.add(name, Rescaled(sd.size), DIMS[name], anchors=[sd])
+    return panel
 
 
-def _declare(system: System, equations: Equations, priors: Mapping[str, Any]) -> tuple[Any, Any]:
-    guess, free = equations.guess, equations.free
+def _coefficients(given: Parameters, equations: Equations) -> None:
+    system, guess, before = equations.system, equations.guess, np.arange(0)
+    earlier: list[TensorVariable] = []
     information = _SHARE_SEEN * equations.information(np.linalg.inv(guess.covariance))
-    information = (information + np.diag(equations.prior_precision))[free][:, free]
-    root = inverse_root(information[::-1, ::-1])[::-1, ::-1] if free.any() else information
-
-    earlier: list[Any] = []
-    parts, centres = [], guess.coefficients[free]
-    for name, shape in system.shapes.items():
-        if not isinstance(priors[name], Prior):
-            parts.append(pt.constant(guess.coefficients[system.places[name]]))
-            continue
-        start = int(free[: system.places[name].start].sum())
-        own, before = slice(start, start + math.prod(shape)), slice(0, start)
-        slopes = np.linalg.solve(root[before, before].T, root[own, before].T).T
-        centre = held(f"{name}_centre", centres[own] - slopes @ centres[before])
-        if earlier:
-            centre += (held(f"{name}_slopes", slopes) * pt.concatenate(earlier)).sum(axis=-1)
-        anchors = held(f"{name}_root", root[own, own]), centre
-        variable = _variable(name, priors[name], shape, _Whitened(shape), *anchors)
-        parts.append(variable.ravel())
-        earlier.append(parts[-1])
-
-    name, covariance = system.covariance, pt.constant(guess.covariance)
-    if isinstance(priors[name], Prior):
-        sd = held(f"{name}_unit", np.sqrt(guess.covariance.diagonal()))
-        shape = guess.covariance.shape
-        covariance = _variable(name, priors[name], shape, _Rescaled(shape[0]), sd)
-    return pt.concatenate(parts), covariance
-
-
-def held(name: str, array: np.ndarray, rows: bool = False) -> Any:
-    """An array that is no constant of the graph, so that new data need no compiling."""
-    shape = (None, *array.shape[1:]) if rows else array.shape
-    return pt.specify_shape(pytensor.shared(np.array(array, order="C"), name=name), shape)
-
-
-def _variable(
-    name: str, prior: Prior, shape: tuple[int, ...], coordinate: Any, *anchors: Any
-) -> Any:
-    outer = [normalize_rng_param(None), *anchors]
-    inner = [each.type() for each in outer]
-    if prior.joint:
-        rng, draw = _inverse_wishart(prior, shape[0], inner[0])
-    else:
-        rng, draw = pt.random.normal(*prior.values, size=shape, rng=inner[0], return_next_rng=True)
-    cores = ",".join(("(n)", "(n,n)")[anchor.ndim - 1] for anchor in anchors)
-    signature = f"[rng],{cores}->[rng],({','.join('ab'[: len(shape)])})"
-    op = ArrayVariable(inputs=inner, outputs=[rng, draw], extended_signature=signature)
-    op.prior, op.coordinate = prior, coordinate
-    dispatch.print_as(op, prior.family)
-    model = pm.modelcontext(None)
-    return model.register_rv(op(*outer), name, dims=DIMS[name], default_transform=coordinate)
-
-
-def _inverse_wishart(prior: Prior, size: int, rng: Any) -> tuple[Any, Any]:
-    """By Bartlett's decomposition, since PyMC's Wishart takes only whole degrees of freedom."""
-    df, sd = prior.values
-    rng, squares = pt.random.chisquare(df - np.arange(size), rng=rng, return_next_rng=True)
-    rng, normals = pt.random.normal(size=(size, size), rng=rng, return_next_rng=True)
-    root = pt.linalg.inv(normals * np.tri(size, k=-1) + pt.sqrt(squares) * np.eye(size))
-    return rng, pt.specify_shape(df * sd**2 * root.T @ root, (size, size))
-
-
-@dispatch.logprob.register(ArrayVariable)
-def _logp(op: ArrayVariable, values: Any, *inputs: Any, **_: Any) -> Any:
-    [value] = values
-    if not op.prior.joint:
-        return op.prior.logp(value).sum()
-    (df, sd), size = op.prior.values, op.coordinate.n
-    root, scale = pt.linalg.cholesky(value), df * sd**2
-    inverse = pt.linalg.solve_triangular(root, np.eye(size), lower=True)
-    constant = df * size / 2 * math.log(scale / 2) - special.multigammaln(df / 2, size)
-    log_root = pt.log(pt.diagonal(root)).sum()
-    return constant - (df + size + 1) * log_root - scale / 2 * (inverse**2).sum()
-
-
-@dispatch.support_point.register(ArrayVariable)
-def _start(op: ArrayVariable, rv: Any, *inputs: Any) -> Any:
-    return op.coordinate.backward(pt.zeros(op.coordinate.size), *inputs)
+    information += np.diag(equations.prior_precision)
+    free = {n: np.r_[at] for n, at in system.places.items() if given.free(n)}
+    for k, (name, own) in enumerate(free.items()):
+        # The later arrays are integrated out if they will follow this one, and else held fixed.
+        kept = np.concatenate([*free.values()][k:]) if given.guided else own
+        root = inverse_root(information[np.ix_(kept, kept)][::-1, ::-1])[::-1, ::-1]
+        centre = guess.coefficients[own]
+        if earlier and given.guided:
+            slopes = -root[: own.size] @ (root.T @ information[np.ix_(kept, before)])
+            moved = pt.concatenate(earlier) - guess.coefficients[before]
+            centre = centre + (slopes * moved).sum(axis=-1)
+        shape, anchors = system.shapes[name], [root[: own.size, : own.size].copy(), centre]
+        variable = given.add(name, Whitened(shape), DIMS[name], anchors=anchors, shape=shape)
+        earlier, before = [*earlier, variable.ravel()], np.r_[before, own]

@@ -10,6 +10,7 @@ from laborzoo.data.table import Table
 from laborzoo.errors import DataError
 
 from .. import formulas
+from ..design import Design, Encoding, Formula
 from .alternatives import Alternatives
 from .states import States
 
@@ -23,7 +24,7 @@ class Cohort:
     """Who is followed, when, and from what state. Each person's rows are together and in order.
 
     ``start`` has a row per person. ``covariates`` are the columns that the wage formula names,
-    and ``effects`` the terms that it makes of them.
+    and ``effects`` the terms that its ``encoding`` makes of them.
     """
 
     ids: np.ndarray
@@ -31,6 +32,7 @@ class Cohort:
     start: States
     covariates: pd.DataFrame
     effects: pd.DataFrame
+    encoding: Encoding | None = None
 
     @classmethod
     def alike(cls, people: int, periods: int, schooling: int, jobs: int) -> "Cohort":
@@ -59,8 +61,17 @@ class Cohort:
         check_rows(lengths.sum())
         shift = self.first[who] - (np.cumsum(lengths) - lengths)
         rows = np.arange(lengths.sum()) + np.repeat(shift, lengths)
-        tables = (t.iloc[rows].reset_index(drop=True) for t in (self.covariates, self.effects))
-        return Cohort(np.arange(1, people + 1), lengths, self.start.at(who), *tables)
+        covariates, effects = (
+            x.iloc[rows].reset_index(drop=True) for x in (self.covariates, self.effects)
+        )
+        return Cohort(
+            np.arange(1, people + 1),
+            lengths,
+            self.start.at(who),
+            covariates,
+            effects,
+            self.encoding,
+        )
 
     def states(self, choice: np.ndarray) -> States:
         """The state in every row, given the choice in every row."""
@@ -79,7 +90,10 @@ class Cohort:
 
 @dataclass(frozen=True, eq=False)
 class Careers:
-    """A cohort's choices, as positions in ``names``, and its wages, which are NaN if unseen."""
+    """A cohort's choices, as positions in ``names``, and its wages, which are NaN if unseen.
+
+    ``order`` has each row's place in the table that was read.
+    """
 
     cohort: Cohort
     names: tuple[str, ...]
@@ -87,6 +101,25 @@ class Careers:
     wage: np.ndarray
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    order: np.ndarray | None = None
+
+    @cached_property
+    def design(self) -> Design:
+        """Each row has a state of its own, and so is a market of its own."""
+        each = np.arange(self.choice.size)
+        return Design(
+            each if self.order is None else self.order, each, encoding=self.cohort.encoding
+        )
+
+    @property
+    def missing(self) -> np.ndarray:
+        """Which rows are of work whose wage is unseen."""
+        return (self.choice < len(self.names) - 2) & np.isnan(self.wage)
+
+    @property
+    def outcomes(self) -> np.ndarray:
+        """The choices and wages, as ``CareerChoice`` holds them."""
+        return np.column_stack([self.choice, np.where(np.isnan(self.wage), 0.0, self.wage)])
 
     @cached_property
     def states(self) -> States:
@@ -146,7 +179,7 @@ class _Rows:
         person, ids = pd.factorize(table.frame["id"])
         table.refuse(person < 0, "id", "missing", "Give every row its person's id.")
         period = table.numbers("period")
-        order = np.lexsort((period, person))
+        self.order = order = np.lexsort((period, person))
         self.table = Table(table.frame.iloc[order], table.origin)
         self.ids = np.asarray(ids if ids.dtype.kind in "iuf" else ids.astype(str))
         self.person, self.period = person[order], period[order]
@@ -178,7 +211,7 @@ class _Rows:
         more = f" and {rows.size - _SHOWN:,} more" * (rows.size > _SHOWN)
         raise DataError(f"{fault} for {', '.join(places)}{more}. {remedy}")
 
-    def cohort(self, jobs: int, formula: str | None) -> Cohort:
+    def cohort(self, jobs: int, formula: Formula | None, encoding: Encoding | None) -> Cohort:
         self.table.require("schooling")
         experiences = [f"experience_{j + 1}" for j in range(jobs)]
         start = States(
@@ -188,11 +221,12 @@ class _Rows:
             self.table.flags("enrolled", True, self.opens)[self.opens].astype(np.int64),
         )
         covariates = effects = pd.DataFrame(index=range(self.person.size))
-        if formula is not None:
+        if formula and formula.terms:
             own = ("id", "period", "choice", "wage", *_state_columns(start))
-            covariates = formulas.covariates({"wage": formula}, self.table, own)
-            effects = formulas.design(formula, covariates)
-        return Cohort(self.ids, np.bincount(self.person), start, covariates, effects)
+            covariates = formulas.covariates([formula.terms], self.table, own)
+            encoding = encoding or Encoding({formula.name: formula}, covariates)
+            effects = encoding.terms[formula.name](covariates)
+        return Cohort(self.ids, np.bincount(self.person), start, covariates, effects, encoding)
 
     def _initial(self, column: str) -> np.ndarray:
         if column not in self.table:
@@ -206,12 +240,16 @@ class _Rows:
         return years[self.opens].astype(np.int64)
 
 
-def read_cohort(table: Table, jobs: int, formula: str | None) -> Cohort:
+def read_cohort(
+    table: Table, jobs: int, formula: Formula | None, encoding: Encoding | None
+) -> Cohort:
     """The people and periods of a panel, which need have neither choices nor wages."""
-    return _Rows(table).cohort(jobs, formula)
+    return _Rows(table).cohort(jobs, formula, encoding)
 
 
-def read_careers(table: Table, alternatives: Alternatives, formula: str | None) -> Careers:
+def read_careers(
+    table: Table, alternatives: Alternatives, formula: Formula | None, encoding: Encoding | None
+) -> Careers:
     """Check each row, and build the states."""
     rows, jobs = _Rows(table), alternatives.jobs
     table = rows.table
@@ -235,7 +273,8 @@ def read_careers(table: Table, alternatives: Alternatives, formula: str | None) 
         )
     rows.refuse(wage <= 0, "The wage is zero or negative", "Leave it blank if it is not known.")
     simulated = bool(table.flags("simulated", False).any())
-    careers = Careers(rows.cohort(jobs, formula), alternatives.names, choice, wage, simulated)
+    cohort = rows.cohort(jobs, formula, encoding)
+    careers = Careers(cohort, alternatives.names, choice, wage, simulated, order=rows.order)
     return replace(careers, notes=_disagreements(table, careers))
 
 

@@ -1,41 +1,46 @@
-"""The observed choices and wages as a PyMC variable."""
-
-from typing import Any
+"""The observed choices and wages, as PyMC and ArviZ hold them."""
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from pytensor.tensor import TensorVariable
 
-from laborzoo.distributions import CareerChoice
-from laborzoo.step_methods.geweke_keane.state import Equations, Panel
-from laborzoo.step_methods.geweke_keane.sweeper import SCORES
+from laborzoo.distributions.law import Law, Size
 
-from .coordinates import held
+from ..observed import Observed
 
 OUTCOMES = ["choice", "earnings"]
 
 
-def outcomes(panel: Panel) -> np.ndarray:
-    """The data, as ``CareerChoice`` holds them."""
-    return np.column_stack([panel.choice, np.where(np.isnan(panel.wage), 0.0, panel.wage)])
+class GivenStates(Observed):
+    """Each period's choice and earnings, in the state that the data's earlier choices led to.
+
+    ``recorded`` says in which working rows the wage is ``missing``.
+    """
+
+    @property
+    def flags(self) -> dict[str, np.ndarray]:
+        return {}  # A missing wage is held as 0, so the density needs no flag.
+
+    def refusal(self, values: np.ndarray | None) -> str:
+        if values is not None and np.array_equal(values[:, 0], self.values[:, 0]):
+            return ""
+        return "the model's states were built from the data's choices, so only wages may change"
+
+    def draw_rows(self, law: Law, size: Size) -> TensorVariable:
+        """A wage is missing where the data's is, and as often in the rows with no work."""
+        draws, missing = law.draw(size), self.recorded["missing"]
+        if not missing.any():
+            return draws
+        worked = missing | (self.values[:, 1] > 0)
+        chance = np.where(worked, missing, missing[worked].mean())
+        return draws[:, 1].set(pt.switch(pm.Uniform.dist(size=size) < chance, 0.0, draws[:, 1]))
 
 
-def observe(panel: Panel, wages: tuple[Any, Any], values: tuple[Any, Any]) -> None:
-    """Add the scores and the data, given each system's coefficients and covariance."""
-    model, jobs = pm.modelcontext(None), panel.jobs
-    model.add_coord("row", np.arange(panel.choice.size))
-    model.add_coord("outcome", OUTCOMES)
-    model.add_coord("shock", np.arange(2 * jobs + 1))
-    CareerChoice(
-        "career",
-        *(_means("wage_terms", panel.wages, panel.state, wages[0]), wages[1]),
-        *(_means("value_terms", panel.values, panel.state, values[0]), values[1]),
-        enrolled=held("enrolled", panel.enrolled, rows=True),
-        scores=pm.Normal(SCORES, dims=("row", "shock")),
-        observed=pm.Data("outcomes", outcomes(panel), dims=("row", "outcome")),
-        dims=("row", "outcome"),
-    )
-
-
-def _means(name: str, equations: Equations, state: np.ndarray, coefficients: Any) -> Any:
-    by_equation = (equations.loading * coefficients).sum(axis=-1)
-    return held(name, equations.design[state], rows=True) @ by_equation
+def by_outcome(tree: xr.DataTree) -> xr.DataTree:
+    """With ``choice`` and ``wage`` in place of ``career``. ArviZ skips a wage that is NaN."""
+    for group in ("observed_data", "prior_predictive", "posterior_predictive"):
+        choice, earnings = (tree[group]["career"].sel(outcome=x, drop=True) for x in OUTCOMES)
+        tree[group] = xr.Dataset({"choice": choice, "wage": earnings.where(earnings > 0)})
+    return tree

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy import optimize
 
 from laborzoo.errors import ConvergenceError
-from laborzoo.inference.optimiser import jacobian
+from laborzoo.inference.optimiser import Objective, ascend, jacobian
 from laborzoo.results.estimate import Estimate
 from laborzoo.step_methods.geweke_keane.hamiltonian import climb, inverse_root
 from laborzoo.step_methods.geweke_keane.recursion import random_shocks, scatter
@@ -81,15 +80,13 @@ def estimate(
     return replace(result, standard_errors=unknown, warnings=(warning,))
 
 
-def _ascend(log_likelihood: Any, x: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    def loss(step: np.ndarray) -> tuple[float, np.ndarray]:
+def _ascend(log_likelihood: Objective, x: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    def whitened(step: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = log_likelihood(x + spread @ step)
-        return -value, -gradient @ spread
+        return value, gradient @ spread
 
-    options = {"maxiter": _ITERATIONS, "gtol": np.sqrt(_GAIN) / 2, "norm": 2}
-    with np.errstate(invalid="ignore"):  # The line search backs away from an infinite loss.
-        found = optimize.minimize(loss, np.zeros(x.size), jac=True, method="BFGS", options=options)
-    return x + spread @ found.x if np.isfinite(found.fun) else x
+    step, height, _ = ascend(whitened, np.zeros(x.size), np.sqrt(_GAIN) / 2, _ITERATIONS, norm=2)
+    return x + spread @ step if np.isfinite(height) else x
 
 
 def _standard_errors(

@@ -37,7 +37,7 @@ def check(careers: Careers) -> None:
 def describe(careers: Careers) -> str:
     """The size of the panel, for the user to check."""
     note = f"The panel has {careers.units:,} people and {careers.choice.size:,} rows."
-    unseen = np.sum((careers.choice < len(careers.names) - 2) & np.isnan(careers.wage))
+    unseen = careers.missing.sum()
     return note + f" The wage is unseen in {unseen:,} working rows, which are kept." * bool(unseen)
 
 
@@ -62,10 +62,10 @@ def refuse_unidentified(structure: Structure, panel: Panel) -> None:
 
 def _redundant(structure: Structure, panel: Panel) -> str:
     found = []
-    for system, equations in ((structure.wages, panel.wages), (structure.values, panel.values)):
+    for equations in (panel.wages, panel.values):
         names = [
             element_name(name, [structure.coords[dim] for dim in DIMS[name]], index)
-            for name, shape in system.shapes.items()
+            for name, shape in equations.system.shapes.items()
             for index in np.ndindex(shape)
         ]
         root = np.linalg.qr(equations.design, mode="r")

@@ -14,8 +14,8 @@ from scipy.stats import qmc
 
 from laborzoo.arguments import whole_number
 from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.ghk import recursion as ghk
 from laborzoo.custom_ops.ghk.functions import truncated_quantile
+from laborzoo.custom_ops.ghk.recursion import backward, columns, forward
 from laborzoo.errors import SpecificationError
 from laborzoo.step_methods.geweke_keane.recursion import Recursion
 from laborzoo.step_methods.geweke_keane.state import Panel, Shocks
@@ -73,7 +73,7 @@ def _average(
     shifts: np.ndarray,
     differentiate: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    _, _, _, uniforms, normals, width = ghk.columns(order.shape[1] - 2)
+    _, _, _, uniforms, normals, width = columns(order.shape[1] - 2)
     draws = _GROUPS * len(points)
     copies, wages = np.empty((draws, width)), np.empty(draws)
     orders, means = np.empty((draws, order.shape[1]), np.int64), np.empty(_GROUPS)
@@ -90,7 +90,7 @@ def _average(
                 share = ((points[r // _GROUPS, k] ^ shifts[i, r % _GROUPS, k]) + 0.5) / 2**_BITS
                 normal = uniforms + k >= normals
                 copies[r, uniforms + k] = truncated_quantile(share, 1.0, 0.0) if normal else share
-        weights, tape = ghk.forward(copies, orders, wages, False)
+        weights, tape = forward(copies, orders, wages, False)
         peak, mean = weights.max(), 0.0
         means.fill(0.0)
         for r in range(draws):
@@ -101,7 +101,7 @@ def _average(
         for group in range(_GROUPS):
             variance[i] += (means[group] / mean - 1) ** 2 / (_GROUPS * (_GROUPS - 1))
         if differentiate:
-            by_draw = ghk.backward(copies, orders, wages, tape)
+            by_draw = backward(copies, orders, wages, tape)
             for r in range(draws):
                 for k in range(uniforms):
                     by_input[i, k] += by_draw[r, k] * weights[r] / (mean * draws)

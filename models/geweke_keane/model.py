@@ -1,18 +1,21 @@
 """Career choice with a polynomial future component, after Geweke, Houser and Keane."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 from numpy.random import Generator
 
 from laborzoo.arguments import generator, probability, whole_number
 from laborzoo.data.reader import Columns, as_table
 from laborzoo.data.table import Table
-from laborzoo.errors import SpecificationError
+from laborzoo.distributions import CareerChoice
+from laborzoo.errors import SpecificationError, warn_of
 from laborzoo.inference import sampling
 from laborzoo.inference.evidence import Evidence
 from laborzoo.results.estimate import Estimate
@@ -20,29 +23,35 @@ from laborzoo.results.fit import Fit
 from laborzoo.step_methods import GibbsStep, Sweeper
 from laborzoo.step_methods.geweke_keane.recursion import Recursion
 from laborzoo.step_methods.geweke_keane.state import Panel
+from laborzoo.step_methods.geweke_keane.sweeper import SCORES
 
 from .. import formulas
-from ..base import Model, Problem
+from ..base import Model, Problem, Seed
+from ..definition import Parameters
+from ..design import Formula
 from ..parameters import Parameter, choose_priors
+from ..priors import Prior
 from . import identification, plots, samplers, tables
 from .alternatives import Alternatives, checked_label, checked_occupations
-from .coordinates import declare_parameters
+from .coordinates import declare
 from .data import MAX_YEARS, Careers, Cohort, read_careers, read_cohort
-from .distributions import observe
+from .distributions import OUTCOMES, GivenStates, by_outcome
 from .estimate import estimate
 from .evidence import log_evidence
 from .likelihood import SIMULATIONS, Simulated, Simulator
 from .options import Options
 from .panel import make_panel, with_guess
 from .polynomial import count_terms, polynomial
-from .priors import PAPER, check_priors, parameters_of
+from .priors import PAPER, check_priors, parameters_of, wage_formula
 from .program import KeaneWolpin
 from .simulator import simulate
-from .structure import Structure
+from .states import COLLEGE
+from .structure import Structure, structure_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAX_DEGREE, MAX_TERMS = 6, 500
-
-type Seed = int | Generator | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,10 +80,37 @@ class GewekeKeane(Options, Model[Careers]):
     name: ClassVar[str] = "geweke-keane"
     _columns: ClassVar[tuple[str, ...]] = ("schooling", "enrolled")
 
-    def _define(self, problem: Problem[Careers]) -> None:
-        structure, panel = self._structure(problem.data.cohort), self._panel(problem)
-        wages, values = declare_parameters(structure, panel, problem.priors)
-        observe(panel, wages, values)
+    def _define(self, careers: Careers, given: Parameters) -> None:
+        structure, states = self._structure(careers.cohort), careers.states
+        declare(given, structure, careers)
+
+        log_wage = (  # Y′β, the mean of each occupation's log offer.
+            given.wage_intercept
+            + given.schooling_return * states.schooling[:, None]
+            + pt.matvec(given.experience_return, states.experience)
+            + pt.matvec(given.experience_curvature, states.experience**2)
+        )
+        if "wage_effects" in given:
+            log_wage += pt.matvec(given.wage_effects, careers.cohort.effects.to_numpy())
+
+        # Less home's, an occupation is worth its wage + Ψ′π, and school is worth Λ′α + Ψ′π.
+        future = structure.polynomial.less_home(states, given.future)
+        in_college, returning = states.schooling >= COLLEGE, states.enrolled == 0
+        cost = given.tuition * in_college + given.reentry_cost * returning
+        value = future[:, -1].inc(-cost)
+
+        # The greatest value is chosen. The scores stand for the shocks ε and η that are not seen.
+        rows, shocks = careers.choice.size, 2 * self._alternatives.jobs + 1
+        given.coord("row", range(rows))
+        given.coord("shock", range(shocks))
+        given.coord("outcome", OUTCOMES)
+        choice = CareerChoice.dist(
+            *(log_wage, given.wage_covariance, value, given.taste_covariance),
+            scores=pm.Normal(SCORES, shape=(rows, shocks), dims=given.dims("row", "shock")),
+            enrolled=states.enrolled,
+        )
+        seen, dims = careers.outcomes, ["row", "outcome"]
+        given.observe("career", choice, seen, dims, kind=GivenStates, missing=careers.missing)
 
     def __post_init__(self) -> None:
         self._set("degree", whole_number("degree", self.degree, least=1))
@@ -87,8 +123,12 @@ class GewekeKeane(Options, Model[Careers]):
                 f"The polynomial may have degree {MAX_DEGREE} and {MAX_TERMS} terms, but degree "
                 f"{self.degree} with {jobs} occupations goes beyond that. Lower the degree."
             )
-        if self.wage_covariates is not None:
-            formulas.parse(self.wage_covariates)
+        if self.formulas:
+            raise SpecificationError(
+                'This model takes no formulas. Use wage_covariates="~ south" for the wage '
+                "equations, or give define a value for each row."
+            )
+        wage_formula(self.wage_covariates)
         super().__post_init__()
         check_priors(self._parameters(), self.priors)
 
@@ -103,10 +143,10 @@ class GewekeKeane(Options, Model[Careers]):
         Any block may be swapped for another PyMC step method on the same variables. A block whose
         parameters are all fixed is left out.
         """
-        [whole] = super().gibbs_steps(sampler, keep_latent=keep_latent)
-        return [whole] if sampler == "gibbs" else samplers.blocks_of(whole)
+        steps = super().gibbs_steps(sampler, keep_latent=keep_latent)
+        return steps if sampler == "gibbs" else [x for y in steps for x in samplers.blocks_of(y)]
 
-    def simulate(
+    def simulate(  # type: ignore[override]
         self,
         params: Mapping[str, Any],
         n: int,
@@ -114,7 +154,7 @@ class GewekeKeane(Options, Model[Careers]):
         *,
         periods: int | None = None,
         schooling: int | None = None,
-        like: Any = None,
+        like: object = None,
     ) -> pd.DataFrame:
         """The simulated careers of ``n`` people under the polynomial rule.
 
@@ -127,7 +167,7 @@ class GewekeKeane(Options, Model[Careers]):
             if periods is not None or schooling is not None:
                 raise SpecificationError("like= sets the periods and the schooling. Drop those.")
             table = as_table(like, None, self._columns)
-            cohort = read_cohort(table, jobs, self.wage_covariates).resized(n, rng)
+            cohort = read_cohort(table, jobs, self._wage_formula, self._encoding).resized(n, rng)
         elif self.wage_covariates is not None:
             raise SpecificationError("Pass like=, a panel that holds the wage covariates.")
         else:
@@ -140,7 +180,7 @@ class GewekeKeane(Options, Model[Careers]):
 
     def log_likelihood(
         self,
-        data: Any,
+        data: object,
         params: Mapping[str, Any],
         *,
         columns: Columns = None,
@@ -152,7 +192,7 @@ class GewekeKeane(Options, Model[Careers]):
 
     def log_likelihood_error(
         self,
-        data: Any,
+        data: object,
         params: Mapping[str, Any],
         *,
         columns: Columns = None,
@@ -164,7 +204,7 @@ class GewekeKeane(Options, Model[Careers]):
 
     def mle(
         self,
-        data: Any,
+        data: object,
         *,
         columns: Columns = None,
         simulations: int = SIMULATIONS,
@@ -176,7 +216,7 @@ class GewekeKeane(Options, Model[Careers]):
 
     def wage_equations(self, fit: Fit, level: float = 0.95) -> pd.DataFrame:
         """The posterior of the wage offer equations, beside least squares on accepted wages."""
-        return self._wage_equations(self._own(fit), probability("level", level))
+        return tables.wage_equations(self._own(fit), probability("level", level))
 
     def choice_shares(
         self, fit: Fit, level: float = 0.95, draws: int = 200, random_seed: Seed = 0
@@ -186,7 +226,7 @@ class GewekeKeane(Options, Model[Careers]):
         Each of ``draws`` posterior draws simulates every person's career from its first period.
         """
         level, draws = probability("level", level), whole_number("draws", draws, least=1)
-        return self._choice_shares(self._own(fit), level, draws, generator(random_seed))
+        return tables.choice_shares(self._own(fit), level, draws, generator(random_seed))
 
     def wealth_loss(
         self,
@@ -203,17 +243,23 @@ class GewekeKeane(Options, Model[Careers]):
         ``draws`` posterior draws is tried on so many ``people``, and their mean on ten times that.
         """
         sizes = whole_number("draws", draws, least=1), whole_number("people", people, least=2)
-        structure = self._structure(self._problem_of(self._own(fit)).data.cohort)
         level, rng = probability("level", level), generator(random_seed)
-        return tables.wealth_loss(fit, structure, program, level, sizes, rng)
+        return tables.wealth_loss(self._own(fit), program, level, sizes, rng)
 
     @property
     def _alternatives(self) -> Alternatives:
         return Alternatives.of(self.occupations, self.school, self.home)
 
+    @property
+    def _wage_formula(self) -> Formula | None:
+        return wage_formula(self.wage_covariates)
+
+    @property
+    def _learns(self) -> bool:
+        return self.wage_covariates is not None
+
     def _structure(self, cohort: Cohort) -> Structure:
-        names, jobs = self._alternatives.names, self._alternatives.jobs
-        return Structure(names, polynomial(jobs, self.degree), list(cohort.effects.columns))
+        return structure_of(self, cohort)
 
     def _panel(self, problem: Problem[Careers]) -> Panel:
         structure = self._structure(problem.data.cohort)
@@ -226,19 +272,17 @@ class GewekeKeane(Options, Model[Careers]):
         fit.warn()
         return fit
 
-    def _wage_equations(self, fit: Fit, level: float) -> pd.DataFrame:
-        careers = fit.checked
-        return tables.wage_equations(fit, self._structure(careers.cohort), careers, level)
-
-    def _choice_shares(self, fit: Fit, level: float, draws: int, rng: Generator) -> pd.DataFrame:
-        careers = fit.checked
-        structure = self._structure(careers.cohort)
-        return tables.choice_shares(fit, structure, careers, level, draws, rng)
-
     def _by_person(
-        self, data: Any, params: Mapping[str, Any], columns: Columns, simulations: int, seed: Seed
+        self,
+        data: object,
+        params: Mapping[str, Any],
+        columns: Columns,
+        simulations: int,
+        seed: Seed,
     ) -> Simulated:
         careers = self._read(as_table(data, columns, self._columns))
+        if self._wage_formula and not self._encoding:
+            warn_of(self._wage_formula.unanchored())
         return self._simulator(careers, simulations, seed)(self._checked(params))
 
     def _simulator(
@@ -265,9 +309,14 @@ class GewekeKeane(Options, Model[Careers]):
         return parameters_of(jobs, count_terms(jobs, self.degree), self.wage_covariates is not None)
 
     def _read(self, table: Table) -> Careers:
-        return read_careers(table, self._alternatives, self.wage_covariates)
+        return read_careers(table, self._alternatives, self._wage_formula, self._encoding)
 
-    def _review(self, data: Careers, priors: Mapping[str, Any]) -> list[str]:
+    def _problem(self, data: object, columns: Columns = None) -> Problem[Careers]:
+        problem = super()._problem(data, columns)
+        powers = formulas.lost_powers(self.wage_covariates) if self.wage_covariates else ()
+        return replace(problem, doubts=(*problem.doubts, *powers))
+
+    def _review(self, data: Careers, priors: Mapping[str, Prior | float]) -> list[str]:
         identification.check(data)
         stand_ins = [PAPER] * (self.priors == choose_priors(self._parameters(), "paper"))
         return [identification.describe(data), *data.notes, *stand_ins]
@@ -276,8 +325,8 @@ class GewekeKeane(Options, Model[Careers]):
         return identification.caveats(self._structure(problem.data.cohort), self._panel(problem))
 
     def _sweeper(self, problem: Problem[Careers], improved: bool) -> Sweeper:
-        structure = self._structure(problem.data.cohort)
-        return samplers.on_scores(structure, self._panel(problem), improved)
+        samplers.check_conjugate(problem.priors)
+        return samplers.on_scores(self._panel(problem), improved)
 
     def _fastest_sampler(self, problem: Problem[Careers]) -> str:
         return "gibbs"
@@ -286,13 +335,20 @@ class GewekeKeane(Options, Model[Careers]):
         self, problem: Problem[Careers], sampler: str, run: sampling.Run, keep_latent: bool
     ) -> xr.DataTree:
         if sampler in sampling.GIBBS:
-            structure, panel = self._structure(problem.data.cohort), self._panel(problem)
-            return samplers.by_gibbs(structure, panel, problem.priors, sampler, run, keep_latent)
+            # PyMC sees only the parameters, so that no draw of the latent variables is stored.
+            with pm.Model(model=None):
+                given = Parameters(problem, self._parameters(), guided=True)
+                panel = declare(given, self._structure(problem.data.cohort), problem.data)
+                return samplers.by_gibbs(panel, sampler, run, keep_latent)
         samplers.check_size_with_scores(problem.data.choice.size)
         return samplers.without_scores(super()._sample(problem, sampler, run, keep_latent))
 
     def _sample_by_steps(
-        self, problem: Problem[Careers], sampler: Any, run: sampling.Run, keep_latent: bool
+        self,
+        problem: Problem[Careers],
+        sampler: sampling.Sampler,
+        run: sampling.Run,
+        keep_latent: bool,
     ) -> xr.DataTree:
         samplers.check_size_with_scores(problem.data.choice.size)
         return samplers.without_scores(super()._sample_by_steps(problem, sampler, run, keep_latent))
@@ -329,8 +385,14 @@ class GewekeKeane(Options, Model[Careers]):
         structure, panel = self._structure(problem.data.cohort), self._panel(problem)
         return log_evidence(fit, structure, panel, method, rng, **options)
 
-    def _plots(self) -> Mapping[str, Callable[[Fit, Any], None]]:
+    def _plots(self) -> Mapping[str, Callable[[Fit, "Axes"], None]]:
         return {"fit": plots.draw_shares, "selection": plots.draw_selection}
+
+    def _tables(self) -> Mapping[str, Callable[..., pd.DataFrame]]:
+        return {x.__name__: x for x in (self.wage_equations, self.choice_shares, self.wealth_loss)}
+
+    def _to_arviz(self, fit: Fit, rng: Generator) -> xr.DataTree:
+        return by_outcome(super()._to_arviz(fit, rng))
 
     def _counterfactual(self, fit: Fit, level: float, **policy: Any) -> pd.DataFrame:
         raise SpecificationError(

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from laborzoo.step_methods.geweke_keane.state import Equations, Estimates, Panel
+from laborzoo.step_methods.geweke_keane.state import Equations, Estimates, Panel, System
 
 from ..priors import Prior
 from .data import Careers
-from .structure import Structure, System
+from .structure import Structure
 
 
 def make_panel(structure: Structure, careers: Careers, priors: Mapping[str, Any]) -> Panel:
@@ -62,9 +62,7 @@ def _equations(
         df, sd = covariance.values
         scale, covariance = df * sd**2, sd**2 * np.eye(system.loading.shape[1])
     guess = Estimates(mean, np.array(covariance, dtype=float))
-    return Equations(
-        design, system.loading, visits, precision > 0, mean, precision, df, scale, guess
-    )
+    return Equations(system, design, visits, precision > 0, mean, precision, df, scale, guess)
 
 
 def _ridge(equations: Equations, information: np.ndarray, pull: np.ndarray) -> np.ndarray:

@@ -1,18 +1,22 @@
 """Pictures of a fit."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from laborzoo.results.drawing import finish
-from laborzoo.results.fit import Fit
+
+from .tables import CareerFit, choice_shares, wage_equations
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MARKERS = "os^xDv+*Pp"
 
 
-def draw_shares(fit: Fit, axes: Any) -> None:
+def draw_shares(fit: CareerFit, axes: "Axes") -> None:
     """Actual against predicted choice shares, by period."""
-    table = fit.model._choice_shares(fit, 0.95, 200, np.random.default_rng(0))
+    table = choice_shares(fit, 0.95, 200, np.random.default_rng(0))
     for k, (name, shares) in enumerate(table.groupby("choice", sort=False)):
         periods, colour = shares.index.get_level_values("period"), f"C{k}"
         axes.fill_between(periods, shares["lower"], shares["upper"], color=colour, alpha=0.2, lw=0)
@@ -26,9 +30,9 @@ def draw_shares(fit: Fit, axes: Any) -> None:
     axes.locator_params(axis="x", integer=True)
 
 
-def draw_selection(fit: Fit, axes: Any) -> None:
+def draw_selection(fit: CareerFit, axes: "Axes") -> None:
     """How far least squares on accepted wages lies from the posterior, term by term."""
-    table = fit.model._wage_equations(fit, 0.95).query("sd > 0")
+    table = wage_equations(fit, 0.95).query("sd > 0")
     gaps = (table["ols"] - table["mean"]) / table["sd"]
     labels = [": ".join(key).replace("$", r"\$") for key in table.index]
     axes.axvspan(-2, 2, color="0.88", label="within 2 sd")

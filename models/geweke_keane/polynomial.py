@@ -16,6 +16,8 @@ from functools import cache
 from itertools import combinations_with_replacement
 
 import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from .states import COLLEGE, States
 
@@ -44,6 +46,11 @@ class Polynomial:
         for monomial in self.monomials[1:]:
             columns[monomial] = columns[monomial[:-1]] * centred[monomial[-1]] / _DECADE
         return np.column_stack(list(columns.values()))
+
+    def less_home(self, states: States, coefficients: TensorVariable) -> TensorVariable:
+        """Ψ′π, by row and alternative other than home. π is one vector, or one for each row."""
+        by_monomial = (self.loading * coefficients[..., None, None, :]).sum(axis=-1)
+        return pt.vecmat(self.basis(states), by_monomial)
 
 
 def count_terms(jobs: int, degree: int) -> int:

@@ -1,14 +1,19 @@
 """The parameters, their default priors, and the priors that are allowed."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from laborzoo.errors import SpecificationError
 
+from .. import formulas
+from ..design import Formula
+from ..links import Link
 from ..parameters import Parameter
 from ..priors import Prior
+
+type Unit = Literal["wage", "log wage"] | None
 
 PAPER = (
     "The paper's priors are improper. Proper ones stand in for them: normals 100 times as wide as "
@@ -33,7 +38,20 @@ def parameters_of(jobs: int, terms: int, covariates: bool) -> dict[str, Paramete
     }
 
 
-def check_priors(parameters: Mapping[str, Parameter], priors: Mapping[str, Any]) -> None:
+def wage_formula(text: str | None) -> Formula | None:
+    """The option ``wage_covariates``, checked. Its terms shift each occupation's intercept."""
+    if text is None:
+        return None
+    if "|" in str(text) and (groups := formulas.split(text)[1]):
+        raise SpecificationError(
+            f"wage_covariates cannot hold (1 | {groups[0]}). Use C({groups[0]}), or give define a "
+            "wage_intercept for each row, from a prior of your own."
+        )
+    formulas.parse(text)
+    return Formula("wage", Parameter(None, above=-np.inf), Link.IDENTITY, text, ())
+
+
+def check_priors(parameters: Mapping[str, Parameter], priors: Mapping[str, object]) -> None:
     """Every sampler rests on normal coefficients and proper inverse Wishart covariances."""
     for name, prior in priors.items():
         if not isinstance(prior, Prior):
@@ -48,13 +66,14 @@ def check_priors(parameters: Mapping[str, Parameter], priors: Mapping[str, Any])
             )
 
 
-def _coefficients(sd: float, shape: tuple[int | None, ...], unit: Any = None) -> Parameter:
+def _coefficients(sd: float, shape: tuple[int | None, ...], unit: Unit = None) -> Parameter:
     default, paper = (Prior("Normal", mu=0, sigma=s, relative=bool(unit)) for s in (sd, 100 * sd))
     return Parameter(default, paper, above=-np.inf, unit=unit, shape=shape)
 
 
-def _covariance(sd: float, size: int, unit: Any = None) -> Parameter:
+def _covariance(sd: float, size: int, unit: Unit = None) -> Parameter:
     default = Prior("InverseWishart", nu=size + 2, scale=sd, relative=bool(unit))
     paper = Prior("InverseWishart", nu=size, scale=sd / 5, relative=bool(unit))
-    shape = size, size
-    return Parameter(default, paper, above=-np.inf, unit=unit, shape=shape, structure="covariance")
+    return Parameter(
+        default, paper, -np.inf, unit, shape=(size, size), structure="covariance", varies=False
+    )

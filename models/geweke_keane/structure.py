@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from laborzoo.errors import SpecificationError
-from laborzoo.step_methods.geweke_keane.state import Estimates
+from laborzoo.step_methods.geweke_keane.state import Estimates, System
 
-from .polynomial import Polynomial
+from .alternatives import Alternatives
+from .data import Cohort
+from .options import Options
+from .polynomial import Polynomial, polynomial
 from .states import States
 
 DIMS = {
@@ -27,46 +29,6 @@ DIMS = {
     "future": ("term",),
     "taste_covariance": ("alternative", "other_alternative"),
 }
-
-
-@dataclass(frozen=True, eq=False)
-class System:
-    """The named arrays that, raveled and joined, are the coefficients, and the covariance's name.
-
-    ``loading`` takes the coefficients to a column for each equation, which the regressors multiply.
-    """
-
-    shapes: Mapping[str, tuple[int, ...]]
-    covariance: str
-    loading: np.ndarray
-
-    @cached_property
-    def places(self) -> dict[str, slice]:
-        """Where each array lies among the coefficients."""
-        ends = np.cumsum([0, *map(math.prod, self.shapes.values())])
-        return {name: slice(ends[k], ends[k + 1]) for k, name in enumerate(self.shapes)}
-
-    def estimates(self, params: Mapping[str, Any]) -> Estimates:
-        """From parameters by name."""
-        parts = [self.raveled(name, params[name]) for name in self.shapes]
-        return Estimates(np.concatenate(parts), np.asarray(params[self.covariance]))
-
-    def raveled(self, name: str, value: Any) -> np.ndarray:
-        """One array's coefficients. Only the data say how many covariates there are."""
-        if np.shape(value) != self.shapes[name]:
-            raise SpecificationError(
-                f"{name} must have the shape {self.shapes[name]}, a row for each occupation and a "
-                f"column for each term of wage_covariates, not {np.shape(value)}."
-            )
-        return np.ravel(value)
-
-    def named(self, estimates: Estimates) -> dict[str, Any]:
-        """The inverse of ``estimates``."""
-        parts = {
-            n: estimates.coefficients[at].reshape(self.shapes[n]) for n, at in self.places.items()
-        }
-        plain = {name: x if x.ndim else float(x) for name, x in parts.items()}
-        return plain | {self.covariance: estimates.covariance}
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,3 +87,10 @@ class Structure:
 
     def _shapes(self, names: Sequence[str]) -> dict[str, tuple[int, ...]]:
         return {name: tuple(len(self.coords[dim]) for dim in DIMS[name]) for name in names}
+
+
+def structure_of(options: Options, cohort: Cohort) -> Structure:
+    """That of a model with these options, on these people."""
+    alternatives = Alternatives.of(options.occupations, options.school, options.home)
+    future = polynomial(alternatives.jobs, options.degree)
+    return Structure(alternatives.names, future, list(cohort.effects.columns))

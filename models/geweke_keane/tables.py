@@ -14,11 +14,14 @@ from laborzoo.results.fit import Fit
 from .data import Careers
 from .program import KeaneWolpin
 from .simulator import simulate
-from .structure import Structure
+from .structure import Structure, structure_of
+
+type CareerFit = Fit[Any, Careers]
 
 
-def wage_equations(fit: Fit, structure: Structure, careers: Careers, level: float) -> pd.DataFrame:
+def wage_equations(fit: CareerFit, level: float) -> pd.DataFrame:
     """By occupation and term: the posterior, and least squares on the accepted wages."""
+    careers, structure = fit.checked, structure_of(fit.model, fit.checked.cohort)
     occupations, rows = structure.coords["occupation"], {}
     terms = [
         *("intercept", "schooling"),
@@ -56,10 +59,9 @@ def _least_squares(terms: np.ndarray, log_wage: np.ndarray) -> np.ndarray:
     return np.array([[*coefficients, sd], [*errors, sd / np.sqrt(2 * spare)]])
 
 
-def choice_shares(
-    fit: Fit, structure: Structure, careers: Careers, level: float, draws: int, rng: Generator
-) -> pd.DataFrame:
+def choice_shares(fit: CareerFit, level: float, draws: int, rng: Generator) -> pd.DataFrame:
     """By period and choice: the share in the data, and in whole careers simulated afresh."""
+    careers, structure = fit.checked, structure_of(fit.model, fit.checked.cohort)
     periods, when, people = np.unique(careers.states.period, False, True, True)
     size = len(careers.names)
 
@@ -83,14 +85,10 @@ def choice_shares(
 
 
 def wealth_loss(
-    fit: Fit,
-    structure: Structure,
-    program: KeaneWolpin,
-    level: float,
-    sizes: tuple[int, int],
-    rng: Generator,
+    fit: CareerFit, program: KeaneWolpin, level: float, sizes: tuple[int, int], rng: Generator
 ) -> pd.DataFrame:
     """The share of lifetime wealth lost, for ``sizes`` posterior draws and people."""
+    structure = structure_of(fit.model, fit.checked.cohort)
     if not isinstance(program, KeaneWolpin):
         raise SpecificationError("Give the true model, as in lz.KeaneWolpin.published(1).")
     if len(structure.names) != 4 or structure.covariates:

@@ -6,7 +6,14 @@ import numpy as np
 from numpy.random import Generator
 
 from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.ghk import recursion as ghk
+from laborzoo.custom_ops.ghk.recursion import (
+    LOG_WAGE,
+    SHORTFALL,
+    backward,
+    columns,
+    forward,
+    invert,
+)
 
 from .state import Estimates, Panel, Shocks, State
 
@@ -52,7 +59,7 @@ class Recursion:
 
     def log_weights(self, shocks: Shocks) -> np.ndarray:
         """By row."""
-        return np.concatenate([ghk.forward(*batch, False)[0] for _, batch in self.batches(shocks)])
+        return np.concatenate([forward(*batch, False)[0] for _, batch in self.batches(shocks)])
 
     def zeros(self) -> tuple[np.ndarray, np.ndarray]:
         """Totals by state and by pattern, for ``scatter`` to add to."""
@@ -63,8 +70,8 @@ class Recursion:
         log_weights = np.empty(self.panel.choice.size)
         by_state, by_pattern = self.zeros()
         for rows, batch in self.batches(shocks):
-            log_weights[rows], tape = ghk.forward(*batch, False)
-            by_input = ghk.backward(*batch, tape)
+            log_weights[rows], tape = forward(*batch, False)
+            by_input = backward(*batch, tape)
             scatter(
                 by_input, self.panel.state[rows], self.panel.pattern[rows], by_state, by_pattern
             )
@@ -76,15 +83,15 @@ class Recursion:
         value, pay = np.zeros((2, panel.choice.size, jobs + 1))
         log_wage = np.empty((panel.choice.size, jobs))
         for rows, batch in self.batches(shocks):
-            _read_tape(ghk.forward(*batch, True)[1], value[rows], log_wage[rows], pay[rows])
+            _read_tape(forward(*batch, True)[1], value[rows], log_wage[rows], pay[rows])
         return State(self.wages, self.values, value, log_wage, pay)
 
     def invert(self, state: State, shocks: Shocks) -> np.ndarray:
         """Overwrite ``shocks`` with those that give ``state``, and return their log weights."""
         log_weights = np.empty(self.panel.choice.size)
-        uniforms, normals = ghk.columns(self.panel.jobs)[3:5]
+        uniforms, normals = columns(self.panel.jobs)[3:5]
         for rows, batch in self.batches(shocks):
-            log_weights[rows] = ghk.invert(*batch, state.log_wage[rows], state.value[rows])
+            log_weights[rows] = invert(*batch, state.log_wage[rows], state.value[rows])
             shocks.uniforms[rows] = batch[0][:, uniforms:normals]
             shocks.normals[rows] = batch[0][:, normals:]
         return log_weights
@@ -95,7 +102,7 @@ def _gather(
     parts: tuple[np.ndarray, ...], orders: np.ndarray, state: np.ndarray, pattern: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     by_state, by_pattern, uniforms, normals = parts
-    _, factors_at, _, uniforms_at, normals_at, width = ghk.columns(normals.shape[1])
+    _, factors_at, _, uniforms_at, normals_at, width = columns(normals.shape[1])
     inputs, order = np.empty((state.size, width)), np.empty((state.size, orders.shape[1]), np.int64)
     for i in range(state.size):
         for k in range(by_state.shape[1]):
@@ -132,7 +139,7 @@ def _read_tape(tape: np.ndarray, value: np.ndarray, log_wage: np.ndarray, pay: n
     home = value.shape[1]
     for i in range(len(tape)):
         for k in range(home):
-            value[i, k] = tape[i, k, ghk.SHORTFALL] - tape[i, home, ghk.SHORTFALL]
+            value[i, k] = tape[i, k, SHORTFALL] - tape[i, home, SHORTFALL]
         for k in range(home - 1):
-            log_wage[i, k] = tape[i, k, ghk.LOG_WAGE]
+            log_wage[i, k] = tape[i, k, LOG_WAGE]
             pay[i, k] = np.exp(log_wage[i, k])

@@ -3,14 +3,20 @@
 Alternatives are numbered: the J occupations, school, home. The K = J + 1 values are less home's.
 """
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
-from laborzoo.custom_ops.ghk import orders as ghk_orders
+from laborzoo.custom_ops.ghk import orders
+from laborzoo.errors import SpecificationError
+
+from ..base import Conditions, PriorNumbers
 
 
 class Estimates(NamedTuple):
@@ -18,6 +24,52 @@ class Estimates(NamedTuple):
 
     coefficients: np.ndarray
     covariance: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """The named arrays that, raveled and joined, are the coefficients, and the covariance's name.
+
+    ``loading`` takes the coefficients to a column for each equation, which the regressors multiply.
+    """
+
+    shapes: Mapping[str, tuple[int, ...]]
+    covariance: str
+    loading: np.ndarray
+
+    @cached_property
+    def places(self) -> dict[str, slice]:
+        """Where each array lies among the coefficients."""
+        ends = np.cumsum([0, *map(math.prod, self.shapes.values())])
+        return {name: slice(ends[k], ends[k + 1]) for k, name in enumerate(self.shapes)}
+
+    def estimates(self, params: Mapping[str, ArrayLike]) -> Estimates:
+        """From parameters by name."""
+        parts = [self.raveled(name, params[name]) for name in self.shapes]
+        return Estimates(np.concatenate(parts), np.asarray(params[self.covariance]))
+
+    def raveled(self, name: str, value: ArrayLike) -> np.ndarray:
+        """One array's coefficients."""
+        self.check_shape(name, np.shape(value))
+        return np.ravel(value)
+
+    def check_shape(self, name: str, shape: tuple[int | None, ...]) -> None:
+        """Only the data say how many covariates there are. None is a length not yet known."""
+        wanted = self.shapes[name]
+        pairs = zip(shape, wanted, strict=False)
+        if len(shape) != len(wanted) or any(n not in (None, m) for n, m in pairs):
+            raise SpecificationError(
+                f"{name} must have the shape {wanted}, a row for each occupation and a "
+                f"column for each term of wage_covariates, not {shape}."
+            )
+
+    def named(self, estimates: Estimates) -> dict[str, np.ndarray | float]:
+        """The inverse of ``estimates``."""
+        parts = {
+            n: estimates.coefficients[at].reshape(self.shapes[n]) for n, at in self.places.items()
+        }
+        plain = {name: x if x.ndim else float(x) for name, x in parts.items()}
+        return plain | {self.covariance: estimates.covariance}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +82,8 @@ class Equations:
     ``prior_df`` is None. Whatever is fixed takes its value from ``guess``.
     """
 
+    system: System
     design: np.ndarray
-    loading: np.ndarray
     visits: np.ndarray
     free: np.ndarray
     prior_mean: np.ndarray
@@ -39,6 +91,26 @@ class Equations:
     prior_df: float | None
     prior_scale: float
     guess: Estimates
+
+    @property
+    def loading(self) -> np.ndarray:
+        """By regressor, equation and coefficient."""
+        return self.system.loading
+
+    def under(self, given: Conditions) -> Self:
+        """With other normal priors on coefficients that are free, or values for what is fixed."""
+        mean, precision = self.prior_mean.copy(), self.prior_precision.copy()
+        coefficients = self.guess.coefficients.copy()
+        for name, at in self.system.places.items():
+            if isinstance(new := given.get(name), PriorNumbers):
+                mean[at], precision[at] = new.values[0], new.values[1] ** -2
+            elif new is not None:
+                mean[at] = coefficients[at] = self.system.raveled(name, new)
+        covariance = np.array(given.get(self.system.covariance, self.guess.covariance))
+        guess = Estimates(coefficients, covariance)
+        changed = replace(self, prior_mean=mean, prior_precision=precision, guess=guess)
+        vars(changed)["_cross_products"] = self._cross_products
+        return changed
 
     def means(self, coefficients: np.ndarray) -> np.ndarray:
         """By state and equation."""
@@ -83,6 +155,19 @@ class Panel:
         """J."""
         return self.wages.loading.shape[1]
 
+    @property
+    def free_shapes(self) -> dict[str, tuple[int, ...]]:
+        """Those of the free variables, in the order of β, Σε, α and π, Ση."""
+        shapes: dict[str, tuple[int, ...]] = {}
+        for equations in (self.wages, self.values):
+            system, free = equations.system, equations.free
+            shapes |= {
+                n: shape for n, shape in system.shapes.items() if free[system.places[n]].all()
+            }
+            if equations.prior_df is not None:
+                shapes[system.covariance] = equations.guess.covariance.shape
+        return shapes
+
     @cached_property
     def pattern(self) -> np.ndarray:
         """Each row's index into ``orders``."""
@@ -91,12 +176,12 @@ class Panel:
     @property
     def orders(self) -> np.ndarray:
         """For the GHK recursion: the chosen alternative, and then its rivals."""
-        return ghk_orders.orders(self.jobs)
+        return orders.orders(self.jobs)
 
     @property
     def contrasts(self) -> tuple[np.ndarray, np.ndarray]:
         """By pattern, the matrices that take ε and η to the shocks of the GHK recursion."""
-        return ghk_orders.contrasts(self.jobs)
+        return orders.contrasts(self.jobs)
 
 
 class Shocks(NamedTuple):

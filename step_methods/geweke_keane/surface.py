@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from laborzoo.custom_ops.ghk import recursion as ghk
+from laborzoo.custom_ops.ghk.recursion import backward, columns, forward
 
 from .hamiltonian import Density
 from .recursion import Recursion
@@ -139,7 +139,7 @@ class Surface:
         """An estimate of the curvature of ``density``."""
         recursion = self.recursion(x)
         slopes = (
-            (rows, ghk.backward(*batch, ghk.forward(*batch, False)[1]))
+            (rows, backward(*batch, forward(*batch, False)[1]))
             for rows, batch in recursion.batches(shocks)
         )
         information = self.outer_product(x, recursion, slopes)
@@ -154,7 +154,7 @@ class Surface:
         information = np.zeros((self.size, self.size))
         factor_slopes, panel = self._factor_slopes(x, recursion), self.panel
         for rows, by_input in by_inputs:
-            by_part, scores = np.hsplit(by_input, ghk.columns(panel.jobs)[:4]), []
+            by_part, scores = np.hsplit(by_input, columns(panel.jobs)[:4]), []
             for k, system in enumerate(self.systems):
                 design, loading = system.equations.design, system.equations.loading
                 products = design[panel.state[rows], :, None] * by_part[k][:, None, :]

@@ -1,13 +1,14 @@
 """The sweeps of ``"gibbs-paper"`` and ``"gibbs"``, whole or a block at a time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import copy, deepcopy
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from ..base import Sweeper, Sweeps
+from ..base import Conditions, Sweeper, Sweeps
 from . import collapse, interweave
 from .blocks import BLOCKS
 from .hamiltonian import Hamiltonian
@@ -30,19 +31,14 @@ _STATISTICS = {
 
 
 class CareerSweeper(Sweeper):
-    """Runs the ``steps`` numbered, and remembers the latent variables from sweep to sweep.
-
-    ``shapes`` are those of the free variables, in the order of β, Σε, α and π, Ση.
-    """
+    """Runs the ``steps`` numbered, and remembers the latent variables from sweep to sweep."""
 
     latent_name = "latent"
     block = 10
 
-    def __init__(
-        self, panel: Panel, shapes: Mapping[str, tuple[int, ...]], steps: Sequence[int]
-    ) -> None:
-        self.panel, self.shapes, self.steps = panel, dict(shapes), tuple(steps)
-        self.names = self.updates = list(shapes)
+    def __init__(self, panel: Panel, steps: Sequence[int]) -> None:
+        self.panel, self.shapes, self.steps = panel, panel.free_shapes, tuple(steps)
+        self.names = self.updates = list(self.shapes)
         self.surface = Surface(panel)
         alternatives = range(panel.jobs + 2 if COLLAPSE in steps else 0)
         self.margins = [collapse.Margin.of(panel, k) for k in alternatives]
@@ -140,15 +136,15 @@ class ScoreSweeper(CareerSweeper):
     wages fixed, as in the paper, and so rewrites the scores too.
     """
 
-    def __init__(
-        self,
-        panel: Panel,
-        shapes: Mapping[str, tuple[int, ...]],
-        steps: Sequence[int],
-        updates: Sequence[str],
-    ) -> None:
-        super().__init__(panel, shapes, steps)
-        self.names, self.updates = [*shapes, SCORES], list(updates)
+    def __init__(self, panel: Panel, steps: Sequence[int], updates: Sequence[str]) -> None:
+        super().__init__(panel, steps)
+        self.names, self.updates = [*self.shapes, SCORES], list(updates)
+
+    def condition(self, given: Conditions) -> None:
+        """The latent variables follow, since each sweep works them out from the scores."""
+        wages, values = self.panel.wages.under(given), self.panel.values.under(given)
+        self.panel = replace(self.panel, wages=wages, values=values)
+        self.surface = Surface(self.panel)
 
     def advance(self, rng: Generator, parameters: np.ndarray, sweeps: int, tune: bool) -> Sweeps:
         panel, draws = self.panel, np.empty((sweeps, parameters.size))

@@ -44,7 +44,7 @@ def joint_z(sampler, steps):
     careers = model._read(Table(ROWS))
     structure = model._structure(careers.cohort)
     panel = make_panel(structure, careers, PRIORS)
-    chain = samplers.in_memory(structure, panel, improved=sampler == "gibbs")
+    chain = samplers.in_memory(panel, improved=sampler == "gibbs")
     systems, rows = (panel.wages, panel.values), np.arange(len(ROWS))
     estimates, kept = [Estimates(*each.guess) for each in systems], []
 
