@@ -1,173 +1,206 @@
-"""The parameters as PyMC variables, in coordinates in which the wall at the lowest wage is none.
+"""Declare the parameters, in coordinates that keep r below each market's lowest wage.
 
 Each is measured from the value that fits the data given the earlier ones, which straightens the
 posterior's ridges: the arrival probability from the hazard, and income from the reservation wage.
 """
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
-from ..priors import Prior
-from ..transforms import Linear, inside
-from ..variables import variable_around
+from ..definition import Parameters
+from ..links import Link, maths
+from ..transforms import inside
 from .data import Spells
-from .guess import first_guess
+from .guess import Guess, first_guess, rough_reservation_wage
 from .options import Options
-from .search import Search, scale_sign
+from .search import Number, Search, scale_sign
 from .walls import Walls
 
-
-def declare_hazard(spells: Spells, prior: Any) -> Any:
-    """The one parameter that durations alone identify."""
-    exits, stays = spells.pooled.exits + 1, spells.pooled.stays + 1
-    guess, sd = math.log(exits / stays), math.sqrt(1 / exits + 1 / stays)
-    return variable_around("hazard", prior, guess, sd, "logit")
+_ALMOST_ONE = 1 - 1e-15  # A wall at a higher probability has no log odds, and constrains nothing.
 
 
-def declare(options: Options, spells: Spells, priors: Mapping[str, Any]) -> dict[str, Any]:
-    """Add the structural parameters to the model in context. Returns them, with the fixed ones."""
-    steps = _Steps(options, spells, priors)
-    for name in spells.design.terms:
-        steps.effects(name)
-    steps.shape()
-    # If income cannot give way, the scale of offers takes the wall, which is then smooth.
-    held = not steps.free("income") or (spells.design.terms and steps.values["income"] > -math.inf)
-    if held and steps.free(steps.walls.scale):
-        steps.arrival()
-        steps.scale()
-    else:
-        steps.scale()
-        steps.arrival()
-    steps.income()
-    if "error_sd" in priors:
-        steps.add("error_sd", math.log(steps.guess.params["error_sd"]), 0.3, "log")
-    return steps.values
-
-
-def effect_spreads(spells: Spells, name: str, patience: float) -> np.ndarray:
-    """A guess at the posterior sd of a formula's effects."""
-    unit = 1.0
-    if name == "income":
+def declare(given: Parameters, options: Options, spells: Spells) -> None:
+    """Add every parameter that is neither fixed nor supplied to the PyMC model in context."""
+    if "hazard" in given:
         exits, stays = spells.pooled.exits + 1, spells.pooled.stays + 1
-        unit = spells.wages.std() * (1 + patience * exits / (exits + stays))
-    return unit / (spells.design.spreads(name) * math.sqrt(spells.units))
+        given.around("hazard", math.log(exits / stays), math.sqrt(1 / exits + 1 / stays))
+        return
+    steps = _Steps(given, options, spells)
+    for name in steps.order():
+        steps.declare(name)
 
 
 class _Steps:
-    def __init__(self, options: Options, spells: Spells, priors: Mapping[str, Any]) -> None:
-        self.options, self.spells, self.priors = options, spells, priors
-        self.guess, self.walls = (
-            first_guess(options, spells, priors),
-            Walls(options, spells, priors),
+    def __init__(self, given: Parameters, options: Options, spells: Spells) -> None:
+        self.given, self.options, self.spells = given, options, spells
+        self.walls, self.n = Walls(options, spells, given.priors), max(spells.wages.size, 1)
+        names = [*self.walls.values, *["error_sd"] * ("error_sd" in given)]
+        self.waiting = [name for name in names if self._can_move(name)]
+        for name in self.walls.values:
+            if name not in self.waiting and (given.varies(name) or name in given.supplied):
+                self.walls.values[name] = given.value(name)
+        # Each group's lowest wage is best met by a parameter that has a value for each group.
+        able = ("income", self.walls.scale, "arrival") if options.discount else ("income",)
+        pooled = [name for name in able if name in self.walls.pooled and name in self.waiting]
+        self.carrier = pooled[0] if pooled and self.walls.exist else None
+
+    @cached_property
+    def guess(self) -> Guess:
+        return first_guess(self.options, self.spells, self.given.priors, self.given.guided)
+
+    def order(self) -> list[str]:
+        """If income cannot give way, the scale of offers takes the wall, which is then smooth."""
+        held = "income" not in self.waiting or (
+            self.given.varied and self.walls.values["income"] > -math.inf
         )
-        self.values, self.made = self.walls.values, self.guess.params.copy()
-        self.values |= {name: self.made[name] for name in priors if not self.free(name)}
-        self.n = max(spells.wages.size, 1)
+        middle = ["arrival", self.walls.scale] if held else [self.walls.scale, "arrival"]
+        names = [self.walls.shape, *middle, "income", "error_sd"]
+        return sorted(
+            (n for n in names if n and n in self.waiting), key=lambda n: n == self.carrier
+        )
 
-    def free(self, name: Any) -> bool:
-        return isinstance(self.priors.get(name), Prior)
-
-    def add(self, name: str, guess: Any, sd: Any, link: Any, **walls: Any) -> None:
-        if self.free(name):
-            variable = variable_around(name, self.priors[name], guess, sd, link, **walls)
-            self.values[name] = self.made[name] = variable
-
-    def shift(self, name: str) -> Any:
-        """What the mean covariates add to a parameter, on the scale of its link."""
-        if name not in self.spells.design.terms:
-            return 0.0
-        return self.made[f"{name}_effects"] @ self.spells.design.means(name)
-
-    def average(self) -> Search:
-        """The searcher with the mean covariates, guessing at the parameters not yet made."""
-        search, scale = Search.of(self.options, self.made), self.walls.scale
-        log_scale = search.offers.log_scale + scale_sign(self.options) * self.shift(scale)
-        if self.free(scale) and self.made[scale] is not self.values[scale]:
-            log_scale, _ = self.guess.log_scale_given(search.offers.shape)
-        p = search.arrival
-        if "arrival" in self.spells.design.terms and self.made["arrival"] is self.values["arrival"]:
-            p = p / (p + (1 - p) * pt.exp(-self.shift("arrival")))
-        offers = search.offers._replace(log_scale=log_scale)
-        return Search(offers, p, search.income, search.patience)
-
-    def effects(self, of: str) -> None:
-        name, model = f"{of}_effects", pm.modelcontext(None)
-        if self.free(name):
-            model.add_coord(f"{of}_term", list(self.spells.design.terms[of].columns))
-            spreads = effect_spreads(self.spells, of, Search.of(self.options, self.made).patience)
-            self.values[name] = self.made[name] = pm.Normal(
-                name,
-                **self.priors[name].parameters,
-                dims=f"{of}_term",
-                default_transform=Linear(0.0, tuple(spreads)),
-            )
-
-    def shape(self) -> None:
-        if self.free(name := self.walls.shape):
-            wall, sd = self.walls.of(str(name)), min(0.5, 3 / math.sqrt(self.n))
-            guess = math.log(self.guess.offers.shape)
-            self.add(str(name), guess, sd, "log", upper=wall and math.log(wall))
-
-    def scale(self) -> None:
-        if not self.free(name := self.walls.scale):
+    def declare(self, name: str) -> None:
+        if name == "error_sd":
+            self.given.around(name, math.log(self.guess.params[name]), 0.3)
             return
-        search, r, wall = self.average(), self.guess.r, self.walls.of(name)
+        steps = {"income": self._income, "arrival": self._arrival, self.walls.scale: self._scale}
+        steps.get(name, self._shape)(name, self.walls.of(name, self.given))
+        self.waiting.remove(name)
+        self.walls.values[name] = self.given.value(name)
+
+    def _shape(self, name: str, wall: Number) -> None:
+        guess, sd = math.log(self.guess.offers.shape), min(0.5, 3 / math.sqrt(self.n))
+        self.given.around(name, guess, sd, upper=wall)
+
+    def _scale(self, name: str, wall: Number) -> None:
+        search, r = self._average(), self.guess.r
         guess, sd = self.guess.log_scale_given(search.offers.shape)
-        if self._income_is_fixed_below(r):
+        if name == self.carrier:
+            sd = self._sd_given_r(Search.of(self.options, self.guess.params))
+        elif self._income_is_held_below(r):
             # The wages then pull the scale toward the value that puts r at the lowest of them.
-            elasticity = r - search.income / (1 + search.patience * self._hazard(search))
-            sd_given_r = self.guess.gap / pt.maximum(elasticity, 1e-3 * r)
-            if wall is None:
+            sd_given_r = self._sd_given_r(search)
+            if wall is None and not self.given.varies("income"):
                 weight = sd**2 / (sd**2 + sd_given_r**2)
                 guess += weight * (search.log_scale_for(r) - guess)
-                sd = sd_given_r * pt.sqrt(weight)
-            else:
+                sd = sd_given_r * weight**0.5
+            elif wall is not None:
                 guess += sd**2 / sd_given_r
+        if name in self.walls.pooled:
+            mean = self.spells.wages.mean()
+            total, count = (self._in_groups(name, x) for x in (self.spells.wage, self.spells.paid))
+            guess += np.log((total / mean + 1) / (count + 1))
         if scale_sign(self.options) > 0:
-            self.add(name, guess - self.shift(name), sd, "identity", upper=wall)
+            self._around(name, guess, sd, upper=wall)
         else:
-            lower = None if wall is None else -wall
-            self.add(name, -guess - self.shift(name), sd, "log", lower=lower)
+            self._around(name, -guess, sd, lower=None if wall is None else -wall)
 
-    def arrival(self) -> None:
-        if not self.free("arrival"):
-            return
-        search, r, totals = self.average(), self.guess.r, self.spells.pooled
-        wall = self.walls.of("arrival")
+    def _arrival(self, name: str, wall: Number) -> None:
+        search, r, totals = self._average(), self.guess.r, self.spells.pooled
         if totals.exits:
             log_hazard = math.log(totals.exits / (totals.exits + totals.stays + 1))
+            if name in self.walls.pooled:
+                exits, stays = (self._in_groups(name, x) for x in self.spells.by_searcher[:2])
+                log_hazard = np.log((exits + 1) / (exits + stays + math.exp(-log_hazard)))
+                r = self._reservation_wages(name)
             guess, sd = log_hazard - search.offers.tail(r)[0], 1 / math.sqrt(totals.exits)
-        elif self._income_is_fixed_below(r):
+        elif self._income_is_held_below(r) and not self.given.varies("income"):
             guess, sd = pt.log(search.arrival_for(r)), 2 / math.sqrt(self.n)
         else:
-            guess, sd = math.log(self.guess.params["arrival"]), 1.0
-        if "arrival" in self.spells.design.terms:
-            log_p = -sd * inside(-guess / sd)
-            log_odds = log_p - pt.log1mexp(log_p) - self.shift("arrival")
-            self.add("arrival", log_odds, 2 * sd, "logit")
-        else:
-            self.add("arrival", guess, sd, "log", upper=None if wall is None else pt.log(wall))
-
-    def income(self) -> None:
-        if not self.free("income"):
+            guess, sd = math.log(self.guess.params[name]), 1.0
+        if not self.given.varies(name):
+            self._around(name, guess, sd, Link.LOG, upper=None if wall is None else pt.log(wall))
             return
-        search, wall = self.average(), self.walls.of("income")
+        log_p, sd = -sd * inside(-guess / sd), 2 * sd
+        if name == self.carrier:
+            rough = Search.of(self.options, self.guess.params)
+            surplus = rough.offers.tail(self.guess.r)[1]
+            slope = (1 + rough.patience * self._hazard(rough)) / (rough.patience * surplus)
+            sd = self.guess.gap * slope / (rough.arrival * (1 - rough.arrival))
+        upper = None if wall is None else Link.LOGIT.of(pt.minimum(wall, _ALMOST_ONE))
+        self._around(name, log_p - pt.log1mexp(log_p), sd, upper=upper)
+
+    def _income(self, name: str, wall: Number) -> None:
+        search = self._average()
         sd = self.guess.gap * (1 + search.patience * self._hazard(search))
-        if wall is None:
-            self.add(
-                "income", search.income_for(self.guess.r) - self.shift("income"), sd, "identity"
+        if self.carrier in (None, name):
+            guess = search.income_for(self._reservation_wages(name))
+            self._around(name, guess, sd, upper=wall, against_wall=wall is not None)
+            return
+        # The carrier will match each group's r, so it is the hazard that tells of income.
+        r, rough = self._reservation_wages(self.carrier), Search.of(self.options, self.guess.params)
+        log_share, surplus = search.offers.tail(r := self.given.design.shares @ r)
+        weight = search.patience * self._hazard(rough)
+        guess = r - weight * surplus * maths(log_share).exp(-log_share)
+        self._around(name, guess, weight * self.spells.wages.std() / math.sqrt(self.n), upper=wall)
+
+    def _around(
+        self,
+        name: str,
+        guess: Number,
+        sd: Number,
+        link: Link | None = None,
+        against_wall: bool = False,
+        **walls: Number,
+    ) -> None:
+        against_wall |= name == self.carrier
+        among = self.walls.markets(self.given)
+        self.given.around(name, guess, sd, link, among=among, against_wall=against_wall, **walls)
+
+    def _can_move(self, name: str) -> bool:
+        formula = self.given.design.formulas.get(name)
+        return self.given.free(
+            formula.by(formula.groups[0]) if formula and formula.groups else name
+        )
+
+    def _average(self) -> Search:
+        """The searcher in the average market, guessing at the parameters not yet declared."""
+        given, params = self.given, dict(self.guess.params)
+        for name in self.walls.values:
+            if name not in self.waiting and (given.free(name) or given.varies(name)):
+                params[name] = given.guide(name, params[name])
+        search = Search.of(self.options, params)
+        if self.walls.scale not in self.waiting:
+            return search
+        log_scale, _ = self.guess.log_scale_given(search.offers.shape)
+        return replace(search, offers=search.offers._replace(log_scale=log_scale))
+
+    def _codes(self, name: str) -> np.ndarray:
+        """Each market's level in the first of a parameter's groupings."""
+        design = self.given.design
+        return design.groups[design.formulas[name].groups[0]].codes
+
+    def _in_groups(self, name: str, values: np.ndarray) -> np.ndarray:
+        """By market, the total over all the searchers in its group."""
+        codes = self._codes(name)
+        return np.bincount(codes[self.given.design.market], np.nan_to_num(values))[codes]
+
+    def _reservation_wages(self, name: str) -> Number:
+        """A guess for each market from its group's wages, or one for all if there are no groups."""
+        if name not in self.walls.pooled:
+            return self.guess.r
+        codes, spells = self._codes(name), self.spells
+        found, own = np.full(codes.max() + 1, self.guess.r), codes[self.given.design.market]
+        for code in np.unique(own[spells.paid]):
+            found[code] = rough_reservation_wage(
+                self.options, spells.wage[spells.paid & (own == code)]
             )
-        else:
-            self.add("income", wall, 3 * sd, "identity", upper=wall)
+        return found[codes]
 
-    def _hazard(self, search: Search) -> Any:
-        return search.arrival * pt.exp(search.offers.tail(self.guess.r)[0])
+    def _hazard(self, search: Search) -> Number:
+        log_share = search.offers.tail(self.guess.r)[0]
+        return search.arrival * maths(log_share).exp(log_share)
 
-    def _income_is_fixed_below(self, r: float) -> bool:
+    def _sd_given_r(self, search: Search) -> Number:
+        """How far the log scale of offers must move to move r by its doubt."""
+        r = self.guess.r
+        elasticity = r - search.income / (1 + search.patience * self._hazard(search))
+        return self.guess.gap / maths(elasticity).maximum(elasticity, 1e-3 * r)
+
+    def _income_is_held_below(self, r: float) -> bool:
         informative = self.spells.wages.size > 0 and self.options.discount > 0
-        return informative and not self.free("income") and self.values["income"] < r
+        return informative and not self._can_move("income") and self.guess.params["income"] < r

@@ -1,6 +1,5 @@
 """Spells of unemployment and accepted wages, checked row by row."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from laborzoo.data.spells import follow_up, read_durations
 from laborzoo.data.table import Table
 from laborzoo.errors import DataError
 
-from .. import formulas
+from ..design import Design
 
 OUTCOMES = ("duration", "completed", "wage")
 
@@ -33,40 +33,6 @@ class Totals(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Design:
-    """Searchers with the same covariates form a group.
-
-    ``terms`` has, for each parameter with a formula, a row per group. ``group`` is each searcher's.
-    """
-
-    terms: Mapping[str, pd.DataFrame]
-    group: np.ndarray
-
-    @classmethod
-    def of(cls, texts: Mapping[str, str], frame: pd.DataFrame) -> "Design":
-        """Apply each formula to a frame with a row per searcher."""
-        if not texts:
-            return cls({}, np.zeros(len(frame), dtype=np.intp))
-        full = {name: formulas.design(text, frame) for name, text in texts.items()}
-        joined = np.hstack(list(full.values()))
-        _, first, group = np.unique(joined, axis=0, return_index=True, return_inverse=True)
-        return cls({name: terms.iloc[first] for name, terms in full.items()}, group.ravel())
-
-    @cached_property
-    def shares(self) -> np.ndarray:
-        """Each group's share of the searchers."""
-        return np.bincount(self.group) / self.group.size
-
-    def means(self, name: str) -> np.ndarray:
-        """The mean of each of a formula's terms."""
-        return self.shares @ self.terms[name].to_numpy()
-
-    def spreads(self, name: str) -> np.ndarray:
-        """The sd of each of a formula's terms."""
-        return np.sqrt(self.shares @ (self.terms[name].to_numpy() - self.means(name)) ** 2)
-
-
-@dataclass(frozen=True)
 class Spells:
     """One entry per searcher, with NaN for a missing duration or wage. ``rows`` names them."""
 
@@ -74,7 +40,6 @@ class Spells:
     duration: np.ndarray
     completed: np.ndarray
     wage: np.ndarray
-    covariates: pd.DataFrame
     design: Design
     rows: np.ndarray
     origin: str
@@ -106,6 +71,13 @@ class Spells:
         """The wages that there are, in rising order."""
         return np.sort(self.wage[self.paid])
 
+    @property
+    def records(self) -> dict[str, np.ndarray]:
+        """Whether each spell ended, and for how long it was or would have been followed."""
+        limit = np.full(self.units, np.inf)
+        limit[self.timed] = follow_up(self.duration[self.timed], ~self.completed[self.timed])
+        return {"completed": self.completed, "follow_up": limit}
+
     @cached_property
     def by_searcher(self) -> Totals:
         """Each searcher's statistics."""
@@ -118,32 +90,26 @@ class Spells:
         return Totals(exits, stays, 1.0 * self.paid, wage, logs, logs**2, lowest)
 
     @cached_property
-    def by_group(self) -> Totals:
-        """Each group's statistics."""
+    def by_market(self) -> Totals:
+        """Each market's statistics."""
         *sums, each = self.by_searcher
         lowest = np.full(self.design.shares.size, np.inf)
-        np.minimum.at(lowest, self.design.group, each)
-        return Totals._make([*(np.bincount(self.design.group, x) for x in sums), lowest])
+        np.minimum.at(lowest, self.design.market, each)
+        return Totals._make([*(np.bincount(self.design.market, x) for x in sums), lowest])
 
     @cached_property
     def pooled(self) -> Totals:
         """The whole sample's statistics."""
-        *sums, lowest = self.by_group
+        *sums, lowest = self.by_market
         return Totals._make([*(float(x.sum()) for x in sums), float(lowest.min())])
 
 
-def read_spells(table: Table, texts: Mapping[str, str]) -> Spells:
+def read_spells(table: Table, design: Design) -> Spells:
     """Check every row. A row with a ``count`` stands for so many searchers."""
-    table.require("duration" if "duration" in table else "wage")
-    missing = np.full(len(table), np.nan)
-    duration, wage = (table.numbers(n) if n in table else missing for n in ("duration", "wage"))
+    duration, _, completed = read_durations(table, first=1)
+    wage = table.numbers("wage") if "wage" in table else np.full(len(table), np.nan)
     timed, paid = ~np.isnan(duration), ~np.isnan(wage)
-    counting = "Count whole periods from 1, so that a job found in the first period has duration 1."
-    table.refuse(duration < 0, "duration", "negative", counting)
-    table.refuse(timed & (duration % 1 != 0), "duration", "fractional", f"{counting} Round up.")
-    table.refuse(duration == 0, "duration", "zero", f"{counting} If yours count from 0, add 1.")
     table.refuse(wage <= 0, "wage", "zero or negative", "Leave a wage empty if it is not known.")
-    completed = table.flags("completed", default=True, needed=timed)
     table.refuse(
         paid & ~completed,
         "wage",
@@ -152,21 +118,17 @@ def read_spells(table: Table, texts: Mapping[str, str]) -> Spells:
     )
     table.refuse(~timed & ~paid, "row", "without a duration or a wage", "Remove such rows.")
 
-    counts, covariates = table.counts(), formulas.covariates(texts, table, OUTCOMES)
-    columns = {"duration": duration, "completed": completed, "wage": wage, "count": counts}
+    columns = {"duration": duration, "completed": completed, "wage": wage, "count": table.counts()}
     frame = pd.DataFrame({name: x for name, x in columns.items() if name in table})
     if table.flags("simulated", default=False).any():
         frame["simulated"] = True
-    each = np.repeat(np.arange(len(table)), counts)
-    people = covariates.iloc[each].reset_index(drop=True)
     return Spells(
-        frame.assign(**covariates),
-        duration[each],
-        completed[each],
-        wage[each],
-        covariates=people,
-        design=Design.of(texts, people),
-        rows=table.frame.index.to_numpy()[each],
+        frame.assign(**design.covariates),
+        duration[design.rows],
+        completed[design.rows],
+        wage[design.rows],
+        design,
+        rows=table.frame.index.to_numpy()[design.rows],
         origin=table.origin,
     )
 
@@ -184,5 +146,3 @@ def check_informative(spells: Spells) -> None:
             f"Every wage is {spells.wages[0]:g}, which says nothing of the spread of offers. "
             "Give at least two different wages, or leave out the wage column."
         )
-    for terms in spells.design.terms.values():
-        formulas.refuse_collinear(terms)

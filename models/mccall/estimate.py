@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from laborzoo.arguments import probability
 from laborzoo.errors import DataError, SpecificationError, unknown
 from laborzoo.inference.optimiser import information, jacobian
-from laborzoo.results.drawing import finish
+from laborzoo.results.drawing import finish, new_axes
 from laborzoo.results.estimate import Estimate
 
 from ..base import Problem
@@ -19,8 +20,14 @@ from . import identification
 from .data import Spells
 from .likelihood import of_durations
 from .maximum import Params, Surface, maximise
+from .options import Options
+from .priors import parameters_of
 from .search import Search
 from .walls import Walls
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _STEP = 1e-4
 _ON_BOUNDARY = (
@@ -75,7 +82,7 @@ class SearchEstimate(Estimate):
                 ends.loc[name] = sorted([self.params[name], far[name]])
         return ends
 
-    def profile(self, name: str | None = None, values: Any = None) -> pd.DataFrame:
+    def profile(self, name: str | None = None, values: ArrayLike | None = None) -> pd.DataFrame:
         """The likelihood at each value of one parameter, maximised over the others.
 
         ``normed`` is its ratio to the maximum. By default the values span 4 standard errors.
@@ -84,7 +91,7 @@ class SearchEstimate(Estimate):
         name = next(iter(free), None) if name is None else name
         if name not in free:
             raise SpecificationError(unknown("parameter to profile", name, free))
-        parameter, centre = self._surface.options._parameters()[name], self.params[name]  # type: ignore[attr-defined]
+        parameter, centre = parameters_of(self._surface.options)[name], self.params[name]
         if values is None:
             se = self.standard_errors[name]
             spread = 4 * se if math.isfinite(se) else 0.5 * abs(centre)
@@ -94,24 +101,29 @@ class SearchEstimate(Estimate):
         table = {"log_likelihood": heights, "normed": np.exp(heights - self.log_likelihood)}
         return pd.DataFrame(table, pd.Index(grid, name=name))
 
-    def plot(self, name: str | None = None, values: Any = None, *, axes: Any = None) -> Any:
+    def plot(
+        self,
+        name: str | None = None,
+        values: ArrayLike | None = None,
+        *,
+        axes: "Axes | None" = None,
+    ) -> "Figure":
         """Draw ``profile``, as the paper's Figure 3 does. Returns the figure."""
-        import matplotlib.pyplot as plt
-
         table = self.profile(name, values)
-        if axes is None:
-            _, axes = plt.subplots(figsize=(7, 4.2), layout="constrained")
+        axes = new_axes() if axes is None else axes
         axes.plot(table.index, table["normed"], "k", label="profile likelihood")
         axes.axvline(self.params[table.index.name], color="0.5", ls=":", label="estimate")
         finish(axes, xlabel=table.index.name, ylabel="likelihood over its maximum", ylim=(0, 1.25))
-        return axes.figure
+        return axes.figure  # type: ignore[return-value]
 
 
-def estimate(model: Any, problem: Problem[Spells]) -> SearchEstimate:
+def estimate(model: Options, problem: Problem[Spells]) -> SearchEstimate:
     """Maximise, and work out the covariance."""
     spells, surface = problem.data, Surface(model, problem.data, problem.priors)
     if not surface.free:
         raise SpecificationError("Every parameter is fixed. Give at least one a prior.")
+    if spells.design.groups:
+        raise SpecificationError("(1 | group) is a prior, so it has no mle. Use C(group), or fit.")
     for reason in identification.unidentified(model, spells, problem.priors):
         raise SpecificationError(f"The likelihood has no single maximum. {reason}")
     if model.formulas and not model.measurement_error:
@@ -173,7 +185,10 @@ def _of_hazard(surface: Surface, notes: tuple[str, ...]) -> SearchEstimate:
 
 def _reported(surface: Surface, params: Params) -> Params:
     design = surface.spells.design
-    derived = Search.of(surface.options, params, design).summary(design)
+    derived = {
+        f"mean_{name}" if np.ndim(x) else name: design.shares @ x if np.ndim(x) else x
+        for name, x in Search.of(surface.options, design.by_market(params)).derived().items()
+    }
     return {name: x if np.ndim(x) else float(x) for name, x in (params | derived).items()}
 
 
@@ -226,12 +241,11 @@ def _height(surface: Surface) -> float:
     if "hazard" in surface.priors:
         with np.errstate(divide="ignore"):
             return float(of_durations(surface.spells.pooled, math.log(surface.priors["hazard"])))
-    unbounded = surface.options._parameters()  # type: ignore[attr-defined]
-    priors = {
-        n: unbounded[n].default if n in surface.free else p for n, p in surface.priors.items()
+    defaults = {
+        n: x.default for n, x in parameters_of(surface.options).items() if n in surface.free
     }
     try:
-        Walls(surface.options, surface.spells, priors).check()
+        Walls(surface.options, surface.spells, {**surface.priors, **defaults}).check()
     except DataError:  # The lowest wage is impossible.
         return -math.inf
     return surface.log_likelihood(maximise(surface)[1])

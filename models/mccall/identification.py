@@ -1,7 +1,6 @@
 """What the data can and cannot say, in plain words."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -17,13 +16,13 @@ _FALSE_ALARMS = 2e-4
 _NEIGHBOURS = 20
 
 
-def hazard_alone(spells: Spells, priors: Mapping[str, Any]) -> bool:
+def hazard_alone(spells: Spells, priors: Mapping[str, object]) -> bool:
     """§2a: whether there are no wages, and more than one parameter behind the hazard."""
     free = [name for name, p in priors.items() if isinstance(p, Prior) and name != "error_sd"]
     return spells.wages.size == 0 and len(free) > 1
 
 
-def unidentified(options: Options, spells: Spells, priors: Mapping[str, Any]) -> list[str]:
+def unidentified(options: Options, spells: Spells, priors: Mapping[str, object]) -> list[str]:
     """Why wages alone cannot settle these parameters, if they cannot."""
     if spells.timed.any() or not isinstance(priors.get("arrival"), Prior):
         return []
@@ -60,17 +59,6 @@ def stray_low_wages(options: Options, spells: Spells) -> list[str]:
                 "wage, and so sets income and arrival. Check it, or set measurement_error=True."
             ]
     return []
-
-
-def distant_baseline(spells: Spells) -> list[str]:
-    """A warning if a parameter's prior describes a searcher unlike any in the data."""
-    design = spells.design
-    return [
-        f"{name} and its prior describe a searcher whose {term} is 0, which is far outside the "
-        f"data, so that prior also constrains the effect. Use center({term}) in the formula."
-        for name, terms in design.terms.items()
-        for term in terms.columns[np.abs(design.means(name)) > 10 * design.spreads(name)]
-    ]
 
 
 def notes(options: Options, spells: Spells) -> list[str]:

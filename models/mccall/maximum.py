@@ -10,20 +10,18 @@ import numpy as np
 from scipy import optimize, special
 
 from laborzoo.errors import ConvergenceError
+from laborzoo.inference import optimiser
 
 from ..priors import Prior
 from . import ridge
-from .coordinates import effect_spreads
 from .data import Spells
-from .guess import Guess, first_guess, natural_scale
+from .guess import Guess, effect_spreads, first_guess, natural_scale
 from .likelihood import log_likelihood
 from .options import Options
 from .priors import SCALE_NAMES, SHAPE_NAMES
-from .search import Search, patience
+from .search import Number, Search
 
-type Params = dict[str, Any]
-
-_RESTARTS = 8
+type Params = dict[str, Number]
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class Surface:
 
     options: Options
     spells: Spells
-    priors: Mapping[str, Any]
+    priors: Mapping[str, Prior | Number]
     carrier: str | None = None
 
     @cached_property
@@ -54,7 +52,7 @@ class Surface:
         """Those with a coordinate."""
         return [name for name in self.free if name != self.carrier]
 
-    def fixing(self, name: str, value: Any) -> "Surface":
+    def fixing(self, name: str, value: float) -> "Surface":
         """The same likelihood with one more parameter held."""
         return Surface(self.options, self.spells, {**self.priors, name: value})
 
@@ -89,7 +87,7 @@ class Surface:
         """The best point that a search from ``start`` finds."""
         x = self.locate(start)
         return self.place(
-            _maximise(lambda x: self.log_likelihood(self.place(x)), x) if x.size else x
+            optimiser.maximise(lambda x: self.log_likelihood(self.place(x)), x) if x.size else x
         )
 
     @cached_property
@@ -97,13 +95,13 @@ class Surface:
         return float(self.spells.wages.std()) if self.spells.wages.size else self.guess.r
 
     @cached_property
-    def _links(self) -> dict[str, tuple[Callable[..., Any], Callable[..., Any]]]:
+    def _links(self) -> dict[str, tuple[Callable[..., Number], Callable[..., Number]]]:
         links: dict[str, Any] = dict.fromkeys(self.free, (np.log, np.exp))
         links |= dict.fromkeys(("log_offer_mean", "income"), (np.float64, np.float64))
         if "arrival" in self.spells.design.terms:
             links["arrival"] = special.logit, special.expit
         for name in self.spells.design.terms:
-            unit = effect_spreads(self.spells, name, patience(self.options.discount))
+            unit = effect_spreads(self.options, self.spells, name)
             unit *= math.sqrt(self.spells.units)
             links[f"{name}_effects"] = (lambda b, u=unit: b / u), (lambda x, u=unit: x * u)
         return links
@@ -181,25 +179,3 @@ def _ignoring_the_cap(surface: Surface) -> tuple[Surface, Params | None]:
     if surface.log_likelihood(inside) > surface.log_likelihood(params):
         return surface, surface.climb(inside)
     return boundary, params
-
-
-def _maximise(height: Callable[[np.ndarray], float], x: np.ndarray) -> np.ndarray:
-    """Search again from each answer, until that gains nothing."""
-    best = height(x)
-    for _ in range(_RESTARTS):
-        simplex = x + np.vstack([np.zeros(x.size), -0.1 * np.eye(x.size)])
-        settings: dict[str, Any] = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": 1e-9}
-        method, slope = "Nelder-Mead", None
-        if x.size > 4:  # Only a smooth likelihood has so many coordinates.
-            method, slope, settings = "BFGS", "3-point", {"gtol": 1e-4}
-        with np.errstate(invalid="ignore"):  # A trial point may have no likelihood.
-            result = optimize.minimize(
-                lambda x: -height(x), x, method=method, jac=slope, options=settings
-            )
-        x, gain, best = result.x, -result.fun - best, -result.fun
-        if gain < 1e-6:
-            return x
-    raise ConvergenceError(
-        f"The search for the maximum was still gaining after {_RESTARTS} restarts. "
-        "These data may not identify the model. Fix a parameter, or use fit."
-    )

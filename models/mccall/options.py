@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..options import FORMULAS
+
 
 @dataclass(frozen=True, repr=False)
 class Options:
@@ -21,7 +23,9 @@ class Options:
     measurement_error: bool = field(
         default=False, metadata={"help": "Whether wages are reported with a lognormal error."}
     )
-    formulas: Any = field(
-        default=None,
-        metadata={"json": True, "help": 'Covariates, as in \'{"arrival": "~ age + college"}\'.'},
-    )
+    formulas: Any = field(default=None, metadata=FORMULAS)
+
+
+def patience(options: Options) -> float:
+    """β/(1 − β), the value today of one unit in every later period."""
+    return options.discount / (1 - options.discount)

@@ -1,6 +1,6 @@
 """Pictures of a fit. With covariates, a curve is the mean over the searchers in the data."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import stats
@@ -12,12 +12,16 @@ from laborzoo.results.fit import Fit
 
 from . import likelihood
 from .data import Spells, Totals
+from .options import Options
 from .search import Search
 
-_DRAWS, _SEARCHERS = 200, 30
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DRAWS = 200
 
 
-def draw_fit(fit: Fit, axes: Any) -> None:
+def draw_fit(fit: Fit[Options, Spells], axes: "Axes") -> None:
     """The wages' histogram with the posterior of their density, or else the durations."""
     spells = fit.checked
     if not spells.wages.size:
@@ -25,10 +29,10 @@ def draw_fit(fit: Fit, axes: Any) -> None:
         return
     grid = draw_wages(axes, spells.wages, spells.wages, "simulated" in spells.frame)
     wage = grid[grid > 0, None]
-    groups, weights = _some_groups(spells, spells.paid)
+    markets, weights = spells.design.some_markets(spells.paid)
     each, curves = Totals(0, 0, 1, wage, np.log(wage), np.log(wage) ** 2, wage), []
-    for params in fit.parameter_draws(_DRAWS):
-        search = Search.of(fit.model, params, spells.design).among(groups)
+    for draw in fit.parameter_draws(_DRAWS):
+        search = Search.of(fit.model, params := spells.design.at(draw, markets))
         arguments = search.offers, search.reservation_wage, search.log_acceptance
         if "error_sd" in params:
             density = likelihood.of_reports(each.log_total, *arguments, params["error_sd"])
@@ -39,7 +43,7 @@ def draw_fit(fit: Fit, axes: Any) -> None:
     finish(axes, title=f"Accepted wages, from {fit.model.offers} offers", ylim=(0, None))
 
 
-def draw_durations(fit: Fit, axes: Any) -> None:
+def draw_durations(fit: Fit[Options, Spells], axes: "Axes") -> None:
     """The Kaplan–Meier survivor function, with the posterior of the model's."""
     spells = fit.checked
     if not spells.timed.any():
@@ -49,21 +53,12 @@ def draw_durations(fit: Fit, axes: Any) -> None:
     grid = evenly(int(duration.max()) + 1, 400)
     label = f"Kaplan–Meier, {duration.size:,} {'simulated ' * ('simulated' in spells.frame)}spells"
     axes.plot(grid, survivor.evaluate(grid), "o", color="0.45", ms=3, label=label)
-    groups, weights = _some_groups(spells, spells.timed)
+    markets, weights = spells.design.some_markets(spells.timed)
     curves = []
     for params in fit.parameter_draws(_DRAWS):
         if "hazard" not in params:
-            params = Search.of(fit.model, params, spells.design).among(groups).derived()
+            params = Search.of(fit.model, spells.design.at(params, markets)).derived()
         curves.append(((1 - params["hazard"]) ** grid[:, None] * weights).sum(axis=1))
     draw_band(axes, grid, curves)
     labels = {"xlabel": "duration, in the data's periods", "ylabel": "share still searching"}
     finish(axes, title="Spells of unemployment", ylim=(0, None), **labels)
-
-
-def _some_groups(spells: Spells, who: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The groups with their shares or, if there are many, those of evenly spaced searchers."""
-    groups = np.sort(spells.design.group[who])
-    if np.unique(groups).size > _SEARCHERS:
-        groups = groups[((np.arange(_SEARCHERS) + 0.5) * groups.size / _SEARCHERS).astype(int)]
-    groups, counts = np.unique(groups, return_counts=True)
-    return groups, counts / counts.sum()

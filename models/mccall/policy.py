@@ -1,40 +1,20 @@
 """The effects of benefits. Offers and their arrival are held fixed, and wages are free of error."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from laborzoo.arguments import evenly
 from laborzoo.errors import SpecificationError, unknown, warn_of
-from laborzoo.results.fit import Fit, fixed_values
-from laborzoo.results.policy import changes
+from laborzoo.results.fit import Fit
+from laborzoo.results.policy import changes, described
 
+from ..people import draws_by_market
 from ..priors import is_number
-from .data import Design
-from .search import Search
-
-_SOLVES = 2_000_000
-
-
-def posterior_params(fit: Fit, most: int | None = None) -> dict[str, Any]:
-    """The parameters with a row per draw. Many groups get fewer draws, but at least 400."""
-    if "hazard" in fit.priors:
-        raise SpecificationError(
-            "Durations alone identify only the hazard, and not the search behind it. "
-            "Fit again with accepted wages."
-        )
-    sizes, params = fit.idata["posterior"].sizes, fixed_values(fit.priors)
-    most = most or max(400, _SOLVES // design_of(fit).shares.size)
-    kept = evenly(sizes["chain"] * sizes["draw"], most)
-    free = [name for name in fit.priors if name not in params]
-    return params | {name: fit.flat_draws(name)[kept].reshape(kept.size, -1) for name in free}
-
-
-def design_of(fit: Fit) -> Design:
-    """The groups of the searchers that were fitted."""
-    return fit.checked.design
+from .data import Spells
+from .options import Options
+from .search import Number, Search
 
 
 def outcomes(search: Search) -> dict[str, np.ndarray]:
@@ -48,7 +28,21 @@ def outcomes(search: Search) -> dict[str, np.ndarray]:
         }
 
 
-def counterfactual(fit: Fit, level: float, policy: Mapping[str, Any]) -> pd.DataFrame:
+def outcome_table(fit: Fit[Options, Spells], level: float = 0.95) -> pd.DataFrame:
+    """Each outcome's mean over the searchers."""
+    return described(_means(_searchers(fit), fit), level).rename_axis("outcome")
+
+
+def reservation_wages(fit: Fit[Options, Spells], level: float = 0.95) -> pd.DataFrame:
+    """A row for each searcher, in the data's order."""
+    table = described(pd.DataFrame(_searchers(fit).reservation_wage), level)
+    market = fit.checked.design.market if len(table) > 1 else np.zeros(fit.units, np.intp)
+    return table.iloc[market].reset_index(drop=True).rename_axis("searcher")
+
+
+def counterfactual(
+    fit: Fit[Options, Spells], level: float, policy: Mapping[str, Number]
+) -> pd.DataFrame:
     """A row per outcome, or per amount and outcome if several amounts are given."""
     for name in policy.keys() - {"income", "benefit"}:
         raise SpecificationError(unknown("policy", name, ["income", "benefit"]))
@@ -60,17 +54,11 @@ def counterfactual(fit: Fit, level: float, policy: Mapping[str, Any]) -> pd.Data
     amounts = np.array(given, dtype=object).ravel()
     if not (amounts.size and all(is_number(x) and np.isfinite(x) for x in amounts)):
         raise SpecificationError(f"{name} must be a number, or a list of them, not {given!r}.")
-    design = design_of(fit)
-    search = Search.of(fit.model, posterior_params(fit), design)
-
-    def means(searcher: Search) -> pd.DataFrame:
-        each = {n: np.atleast_2d(x) for n, x in outcomes(searcher).items()}
-        return pd.DataFrame({n: (x * design.shares).sum(axis=1) for n, x in each.items()})
-
-    before, tables = means(search), {}
+    search = _searchers(fit)
+    before, tables = _means(search, fit), {}
     for amount in map(float, amounts):
         income = search.income + amount if name == "benefit" else 0 * search.income + amount
-        after = means(search.with_income(income))
+        after = _means(replace(search, income=income), fit)
         if endless := (after["mean_duration"] > 1e100).mean():
             warn_of(
                 [
@@ -81,3 +69,18 @@ def counterfactual(fit: Fit, level: float, policy: Mapping[str, Any]) -> pd.Data
             after[["mean_duration", "mean_accepted_wage"]] = np.nan
         tables[amount] = changes(before, after, level)
     return tables[float(given)] if np.ndim(given) == 0 else pd.concat(tables, names=[name])
+
+
+def _searchers(fit: Fit[Options, Spells]) -> Search:
+    """By posterior draw and market."""
+    if "hazard" in fit.priors:
+        raise SpecificationError(
+            "Durations alone identify only the hazard, and not the search behind it. "
+            "Fit again with accepted wages."
+        )
+    return Search.of(fit.model, draws_by_market(fit))
+
+
+def _means(search: Search, fit: Fit[Options, Spells]) -> pd.DataFrame:
+    shares = fit.checked.design.shares
+    return pd.DataFrame({name: (x * shares).sum(axis=1) for name, x in outcomes(search).items()})

@@ -34,7 +34,7 @@ def truncated_offers(start: Offers, wages: Totals, free: np.ndarray) -> Offers |
         return offers.tail(wages.lowest)[0] - of_offers(wages, offers) / wages.wages
 
     def slope(x: np.ndarray) -> np.ndarray:
-        return -_score(offers_at(x), wages)[free]
+        return -score(offers_at(x), wages)[free]
 
     def curvature(x: np.ndarray) -> np.ndarray:
         rough = jacobian(slope, x, 1e-5)
@@ -62,7 +62,7 @@ def _lost(offers: Offers, wages: Totals) -> bool:
     return not 1e-4 < offers.shape < 1e8 or offers.tail(wages.lowest)[0] < -25
 
 
-def _score(offers: Offers, wages: Totals) -> np.ndarray:
+def score(offers: Offers, wages: Totals) -> np.ndarray:
     """The mean score in the log scale and the log shape: the paper's s_γ and s_σ."""
     family, log_scale, shape = offers
     floor, n = wages.lowest / offers.scale, wages.wages

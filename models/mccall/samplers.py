@@ -14,16 +14,18 @@ from laborzoo.step_methods.mccall.sweeper import HazardSweeper, SearchSweeper
 
 from ..priors import Prior
 from ..variables import support
-from .coordinates import effect_spreads
 from .data import Spells
-from .guess import first_guess
-from .options import Options
+from .guess import effect_spreads, first_guess
+from .options import Options, patience
 from .priors import SCALE_NAMES, SHAPE_NAMES
-from .search import patience
 
 
 def make_sweeper(options: Options, spells: Spells, priors: Mapping[str, Any]) -> Sweeper:
     """The sampler for whichever parameters are free."""
+    for name, formula in spells.design.formulas.items():
+        if formula.groups or name not in (SCALE_NAMES[options.offers], "arrival", "income"):
+            what = "a (1 | group) term" if formula.groups else f"a formula on {name}"
+            raise SamplerError(f"The Gibbs conditionals do not cover {what}. Use sampler='nuts'.")
     if "hazard" not in priors:
         return SearchSweeper(*arrays_of(options, spells, priors))
     if getattr(priors["hazard"], "family", None) != "Beta":
@@ -48,7 +50,7 @@ def arrays_of(
     for name, terms in design.terms.items():
         places[f"{name}_effects"] = list(range(len(spreads), len(spreads) + terms.shape[1]))
         acts_on += places[name] * terms.shape[1]
-        spreads += list(effect_spreads(spells, name, patience(options.discount)))
+        spreads += list(effect_spreads(options, spells, name))
 
     state, rows = np.ones(len(spreads)), np.zeros((len(spreads), 6))
     free = np.zeros(len(spreads), dtype=bool)
@@ -66,22 +68,21 @@ def arrays_of(
 
     means = np.concatenate([np.empty(0), *map(design.means, design.terms)])
     covariates = np.hstack([np.empty((design.shares.size, 0)), *design.terms.values()])
-    groups = design.group[spells.paid & options.measurement_error]
+    markets = design.market[spells.paid & options.measurement_error]
     reports = np.log(spells.wage[spells.paid & options.measurement_error])
     target = at.Target(
         family=guess.offers.family,
-        patience=patience(options.discount),
+        patience=patience(options),
         carrier=carrier,
         centre=guess.r,
         gap=guess.gap,
         free=free,
         priors=rows,
-        totals=np.column_stack(spells.by_group),
+        totals=np.column_stack(spells.by_market),
         design=np.ascontiguousarray(covariates - means),
         means=means,
         acts_on=np.array(acts_on, dtype=np.int64),
-        reports=reports[np.argsort(groups, kind="stable")],
-        starts=np.searchsorted(np.sort(groups), np.arange(design.shares.size + 1)),
+        reports=reports[np.argsort(markets, kind="stable")],
+        starts=np.searchsorted(np.sort(markets), np.arange(design.shares.size + 1)),
     )
-    drawn = {name: places[name] for name, prior in priors.items() if isinstance(prior, Prior)}
-    return target, drawn, state, np.array(spreads)
+    return target, {name: places[name] for name in priors}, state, np.array(spreads)
