@@ -27,9 +27,9 @@ import laborzoo as lz
 from benchmarks.measure import Ratio, seconds, side_by_side
 from laborzoo.custom_ops import employment_values
 from laborzoo.models.ccp_search.market import markets_of
+from laborzoo.models.ccp_search.ops import career_log_likelihood
 from laborzoo.models.ccp_search.priors import UNEMPLOYED
 from laborzoo.replications.ccp_search import MODEL, PARAMS, WORKERS, register
-from laborzoo.step_methods.ccp_search.mixture import career_log_likelihood
 
 
 def value_iteration(flow: Any, rates: Any, cost: Any, separation: Any, rho: float) -> Any:
@@ -71,6 +71,12 @@ def gradient_seconds(spells: pd.DataFrame, types: int) -> float:
     return seconds(lambda: function(at), repeats=9)
 
 
+def built_gradient_seconds(spells: pd.DataFrame) -> float:
+    built = MODEL.build(spells)
+    function = built.compile_dlogp(mode="NUMBA")
+    return seconds(partial(function, built.initial_point(0)), repeats=9)
+
+
 def estimate_seconds(spells: pd.DataFrame) -> float:
     began = time.perf_counter()
     MODEL.mle(spells)
@@ -101,6 +107,7 @@ def ratios() -> Iterator[Ratio]:
 
     measures: dict[str, tuple[Callable[[pd.DataFrame], float], float, str]] = {
         "gradient": (lambda spells: gradient_seconds(spells, 2), 1e3, "ms"),
+        "gradient of the built model": (built_gradient_seconds, 1e3, "ms"),
         "Gibbs sweep": (sweep_seconds, 1e3, "ms"),
         "three-step estimate": (estimate_seconds, 1, "s"),
         "memory of a fit": (fit_bytes, 1e-6, "MB"),

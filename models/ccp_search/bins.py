@@ -1,9 +1,9 @@
 """Wage bins, as in §4.3."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from laborzoo.errors import DataError, SpecificationError
@@ -23,7 +23,7 @@ class Bins:
     edges: np.ndarray
 
     @classmethod
-    def around(cls, levels: Any) -> "Bins":
+    def around(cls, levels: ArrayLike) -> "Bins":
         """Each wage goes to the level that is nearest in logs."""
         levels = np.asarray(levels, float)
         return cls(levels, np.sqrt(levels[1:] * levels[:-1]))

@@ -1,154 +1,184 @@
-"""The PyMC variables: arrays that start at the estimate, and the observed careers."""
+"""The workers' histories as one observed variable, whose log density is (5.1).
 
-import math
-from collections.abc import Callable
-from typing import Any
+Histories have no fixed shape, so the table of their moves from job to job stands for them: it is
+the variable's value, and what predictive sampling draws.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.logprob.transforms import Transform
-from pymc.pytensorf import normalize_rng_param
-from pytensor.compile.mode import Mode
+from pytensor.tensor import TensorVariable
 
-from laborzoo import dispatch
+from laborzoo.distributions.law import Law, Size, are_shares
 from laborzoo.step_methods.ccp_search import cells as at
-from laborzoo.step_methods.ccp_search.mixture import career_log_likelihood
 
-from ..priors import Prior
-from ..transforms import Linear, Positive
-from ..variables import natural_coordinate
+from ..definition import Parameters
+from ..observed import Observed
+from .curves import from_first
 from .data import Careers
-from .priors import DIMS
+from .layout import Layout
+from .ops import career_log_likelihood
+from .options import Options
+from .simulated_moves import simulated_moves
+from .simulator import design_of
 
 
-class Standardised(Transform):
-    """Another transform, in units of the approximate posterior: its mean is 0 and its sd 1."""
+@dataclass(frozen=True, eq=False)
+class TypeMixture(Law):
+    """A mixture over types, which are on each tensor's first axis.
 
-    name = "free"
-
-    def __init__(self, inner: Any, draws: np.ndarray) -> None:
-        free = inner.forward(pt.constant(draws)).eval(mode=Mode(linker="py", optimizer=None))
-        self.inner, self.centre, self.scale = inner, free.mean(axis=0), free.std(axis=0)
-        self.ndim_supp = draws.ndim - 1
-
-    def backward(self, x: Any, *inputs: Any) -> Any:
-        return self.inner.backward(self.centre + self.scale * x)
-
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        return (self.inner.forward(value) - self.centre) / self.scale
-
-    def log_jac_det(self, x: Any, *inputs: Any) -> Any:
-        inner = self.inner.log_jac_det(self.centre + self.scale * x)
-        return inner.sum() + np.log(self.scale).sum()
-
-
-class ArrayVariable(SymbolicRandomVariable):
-    """Independent draws from a prior, sorted if ``increasing``, or one from a Dirichlet."""
-
-    prior: Prior
-    increasing: bool
-    coordinate: Standardised
-
-    def dist_params(self, node: Any) -> tuple[Any, ...]:
-        """What PyMC prints."""
-        return tuple(pt.constant(value) for value in self.prior.values)
-
-
-def parameter(name: str, prior: Any, starts: Any, increasing: bool) -> Any:
-    """Add a parameter to the model in context. ``starts`` are draws near its posterior."""
-    if not isinstance(prior, Prior):
-        return pt.constant(np.array(prior), name=name)
-    shape, outer = starts.shape[1:], normalize_rng_param(None)
-    inner, increasing = outer.type(), increasing and starts[0].size > 1
-    drawing = {"rng": inner, "return_next_rng": True}
-    if prior.joint:
-        rng, draw = pm.Dirichlet.dist(np.full(shape, prior.values[0]), **drawing)
-    elif prior.family == "GammaPrecision":
-        rng, draw = pm.Gamma.dist(**prior.parameters, size=shape, **drawing)
-        draw = draw**-0.5
-    else:
-        rng, draw = getattr(pm, prior.family).dist(**prior.parameters, size=shape, **drawing)
-    draw = pt.specify_shape(pt.sort(draw), shape) if increasing else draw
-    signature = f"[rng]->[rng],({','.join('ab'[: len(shape)])})"
-    op = ArrayVariable(inputs=[inner], outputs=[rng, draw], extended_signature=signature)
-    op.prior, op.increasing = prior, increasing
-    op.coordinate = Standardised(_unconstraining(prior, increasing), starts)
-    dispatch.print_as(op, prior.family)
-    model = pm.modelcontext(None)
-    return model.register_rv(op(outer), name, dims=DIMS[name], default_transform=op.coordinate)
-
-
-def _unconstraining(prior: Prior, increasing: bool) -> Any:
-    if prior.joint:
-        return pm.distributions.transforms.simplex
-    if increasing:
-        return pm.distributions.transforms.ordered
-    plain = {(-math.inf, math.inf): Linear(0.0, 1.0), (0.0, math.inf): Positive(1.0)}
-    return plain.get(prior.scipy.support()) or natural_coordinate(prior)
-
-
-@dispatch.logprob.register(ArrayVariable)
-def _logp(op: ArrayVariable, values: Any, *inputs: Any, **_: Any) -> Any:
-    [value] = values
-    if op.prior.joint:
-        [a], count = op.prior.values, op.coordinate.centre.size + 1
-        return math.lgamma(count * a) - count * math.lgamma(a) + (a - 1) * pt.log(value).sum()
-    density = op.prior.logp(value).sum()
-    if not op.increasing:
-        return density
-    orderings = math.lgamma(op.coordinate.centre.size + 1)
-    return pt.switch(pt.all(value[1:] > value[:-1]), density + orderings, -np.inf)
-
-
-@dispatch.support_point.register(ArrayVariable)
-def _start(op: ArrayVariable, rv: Any, *inputs: Any) -> Any:
-    return op.coordinate.backward(pt.constant(np.zeros_like(op.coordinate.centre)))
-
-
-def observe_careers(
-    rows: Any, data: Careers, types: int, draw_moves: Callable[[np.ndarray, Any], np.ndarray]
-) -> None:
-    """Add ``moves``, whose log density is (5.1) and whose value is the table of job changes.
-
-    Histories have no fixed shape, so the table stands for them: it is what predictive sampling
-    draws. It does not determine them, so the density of any other value is NaN.
+    A type has hazards of ``moves`` by bin and next bin, of ``separation``, and of ``exits`` from
+    unemployment by day and bin. Its first log wages are normal, with a ``mean`` by period.
     """
-    arguments, moves = (data.grid, data.histories(types), data.used(types)), data.moves
 
-    def logp(value: Any, rows: Any, _: Any) -> Any:
-        density = career_log_likelihood(rows, *arguments)
-        return pt.switch(pt.all(pt.eq(value, moves)), density, np.nan)
+    name, ndim_supp = "Histories", 2
+    legal = "shares add up to 1, no hazard is negative, and first_log_wage_sd > 0"
+    data: Careers
+    shares: TensorVariable
+    moves: TensorVariable
+    separation: TensorVariable
+    exits: TensorVariable | None = None
+    mean: TensorVariable | None = None
+    sd: TensorVariable | None = None
 
-    def random(rows: np.ndarray, _: Any, rng: Any, size: Any) -> np.ndarray:
-        batch = rows.shape[:-2] if size is None else tuple(size)
-        rows = np.broadcast_to(rows, (*batch, *rows.shape[-2:]))
-        drawn = [draw_moves(rows[index].copy(), rng) for index in np.ndindex(batch)]
-        return np.reshape(drawn, (*batch, *moves.shape))
+    def core_ndim(self, field: str) -> int:
+        return getattr(self, field).ndim
 
-    pm.CustomDist(
-        "moves",
-        rows,
-        moves,
-        logp=logp,
-        random=random,
-        signature="(r,k),(w,v)->(w,v)",
-        observed=moves,
-        dims=("wage_bin", "next_wage_bin"),
-    )
+    def conditions(self) -> list[TensorVariable]:
+        hazards = [x for x in (self.moves, self.separation, self.exits) if x is not None]
+        spread = [] if self.sd is None else [(self.sd > 0).all()]
+        return [are_shares(self.shares), *((x >= 0).all() for x in hazards), *spread]
+
+    def logp(self, value: TensorVariable) -> TensorVariable:
+        """Given the type, a history's log likelihood is linear in its counts and exposures."""
+        coefficients = self.coefficients()
+        if self.shares.type.shape == (1,):
+            return (coefficients * self.data.totals).sum()
+        starts, *arrays = self.data.distinct[0]
+        owners = np.repeat(np.arange(starts.size - 1), np.diff(starts))
+        # Shared variables keep the data out of the compiled code, which can then be cached.
+        owners, cells, amounts, workers = (pytensor.shared(x) for x in (owners, *arrays))
+        terms = amounts[:, None] * coefficients.T[cells]
+        given_type = pt.zeros((starts.size - 1, self.shares.size))[owners].inc(terms)
+        return workers @ pt.logsumexp(given_type + pt.log(self.shares), axis=1)
+
+    def coefficients(self) -> TensorVariable:
+        """What a unit in each of the data's cells adds to the log likelihood, by type."""
+        cells, seen = self.data.cells, self.data.totals != 0
+
+        def log(x: TensorVariable, start: int, stop: int) -> TensorVariable:
+            """An empty cell adds nothing, even if its hazard is zero."""
+            return pt.log(pt.switch(seen[start:stop], x.reshape((-1, stop - start)), 1.0))
+
+        moving = self.moves.sum(axis=-1)
+        parts = [
+            pt.zeros_like(self.shares[:, None]),
+            log(self.separation, at.LAYOFFS, at.FIRST_WAGES),
+            self._first_wages(),
+            -self.separation[:, None] - moving,  # (5.11)
+            -log(moving, cells.origins, cells.moves),
+            log(self.moves, cells.moves, cells.reached),
+        ]
+        if self.exits is not None:  # (5.25), with hazards that are constant within a day.
+            leaving = self.exits.sum(axis=-1)
+            earlier = at.DAY * (leaving.cumsum(axis=-1) - leaving)
+            parts += [-earlier, -leaving, log(self.exits, cells.exits, cells.size)]
+        return pt.concatenate(parts, axis=-1)
+
+    def _first_wages(self) -> TensorVariable:
+        """The tobit of (5.3), in the four cells that each period has."""
+        floors = self.data.grid.log_floors
+        if self.mean is None or self.sd is None:
+            return pt.zeros((1, 4 * floors.size))
+        mean, sd = pt.broadcast_arrays(self.mean, self.sd[:, None])
+        at_zero = -((mean / sd) ** 2) / 2 - pt.log(sd * np.sqrt(2 * np.pi))
+        below = (np.where(np.isfinite(floors), floors, 0.0) - mean) / sd
+        terms = [at_zero, mean / sd**2, -0.5 / sd**2, pm.logcdf(pm.Normal.dist(), below)]
+        return pt.stack(terms, axis=-1).reshape((-1, 4 * floors.size))
+
+    def draw(self, size: Size) -> TensorVariable:
+        """A table keeps its exposures or its moves' origins. Workers are followed afresh."""
+        data, cells, hazards = self.data, self.data.cells, self.moves[0]
+        if data.kind == "counts":
+            return pm.Poisson.dist(data.totals[cells.time : cells.origins, None] * hazards)
+        if data.kind == "moves":
+            origins = data.totals[cells.origins : cells.moves].astype(int)
+            return pm.Multinomial.dist(origins, hazards / hazards.sum(axis=-1, keepdims=True))
+        exits = self.moves[:, :0] if self.exits is None else self.exits
+        workers = self._first_jobs(), self.moves, self.separation, exits
+        design, rng = (data.units, *design_of(data)), pt.random.shared_rng(seed=None)
+        return simulated_moves(*workers, *design, rng=rng, return_next_rng=True)[1]
+
+    def _first_jobs(self) -> TensorVariable:
+        """The share of workers who are of each type and begin in each bin."""
+        assert self.mean is not None
+        assert self.sd is not None
+        edges = np.log(np.maximum(self.data.bins.edges, np.finfo(float).tiny))
+        z = (edges - self.mean[..., None]) / self.sd[:, None, None]
+        legal = edges >= self.data.grid.log_floors[:, None]  # Lower wages are raised to the floor.
+        below = (legal * pt.erfc(-z / np.sqrt(2)) / 2).mean(axis=1)
+        ends = pt.ones_like(below[:, :1])
+        return self.shares[:, None] * pt.diff(pt.concatenate([0 * ends, below, ends], axis=-1))
 
 
-def report_derived(rows: Any, days: np.ndarray, free: Any) -> None:
-    """Add the rows of Table 5 that follow from others, and the ends of Figure 3."""
-    if {"arrival", "separation"} & free:
-        pm.Deterministic(
-            "search_friction", rows[:, at.ARRIVAL] / rows[:, at.SEPARATION], dims="type"
-        )
-    if "switching_cost" in free:
-        pm.Deterministic("same_wage_acceptance", pt.sigmoid(-rows[0, at.COST]))
-    if "unemployed_arrival_curve" in free:
-        for name, terms in (("first", days[0]), ("last", days[-1])):
-            curve = (rows[:, at.CURVE : at.POWER] * terms[at.CURVE_TERMS : at.RISING_TERMS]).sum(-1)
-            rate = pt.exp(curve * rows[:, at.POWER] + rows[:, at.LEVEL])
-            pm.Deterministic(f"unemployed_arrival_{name}", rate, dims="type")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CompiledMixture(TypeMixture):
+    """The same density from the kernels, which take a row of parameters for each type."""
+
+    rows: TensorVariable
+
+    def conditions(self) -> list[TensorVariable]:
+        return []  # The coordinates keep the parameters legal.
+
+    def logp(self, value: TensorVariable) -> TensorVariable:
+        data, types = self.data, self.rows.type.shape[0]
+        return career_log_likelihood(self.rows, data.grid, data.histories(types), data.used(types))
+
+
+class MoveTable(Observed):
+    """The table does not determine the histories, so it has a density only at its own value."""
+
+    ndim_supp = 2
+
+    def batch(self) -> Size:
+        return ()
+
+    def draw_rows(self, law: Law, size: Size) -> TensorVariable:
+        return law.draw(size)
+
+    def logp(self, value: TensorVariable) -> TensorVariable:
+        self.checked(value)
+        return self._legal(self.law.logp(value))
+
+    def refusal(self, values: np.ndarray | None) -> str:
+        same = values is not None and np.array_equal(values, self.values)
+        return "" if same else "it only summarises the data, and the model holds the rest of them"
+
+
+def observe_histories(
+    given: Parameters,
+    options: Options,
+    data: Careers,
+    moves: TensorVariable,
+    exits: TensorVariable | None,
+) -> None:
+    """Add ``moves``, from each type's hazards of moves between jobs and out of unemployment."""
+    shares = given.shares if "shares" in given else pt.ones(1)
+    mean, sd, recorded = None, None, {}
+    if data.kind == "spells":
+        mean = given.first_log_wage_mean[:, None] + from_first(
+            given, "period_effects", 0.0
+        )  # (5.4)
+        sd = given.first_log_wage_sd
+        given.coord("spell", range(len(data.frame)))
+        recorded["completed"] = data.records.completed, "spell"
+    law = TypeMixture(data, shares, moves, given.separation, exits, mean, sd)
+    if given.guided:
+        layout = Layout(options, given.priors, data.grid)
+        vector = pt.concatenate([*(given.value(name).ravel() for name in layout.elements), [0, 1]])
+        law = CompiledMixture(data, **law.tensors(), rows=vector[layout.places])
+    dims = "wage_bin", "next_wage_bin"
+    given.observe_jointly("moves", law, data.moves, dims, MoveTable, **recorded)

@@ -1,29 +1,37 @@
 """``CCPSearch.mle``: the estimate, its standard errors and the bootstrap."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 from scipy import sparse, special
 
-from laborzoo.arguments import probability
+from laborzoo.arguments import evenly, probability
 from laborzoo.errors import ConvergenceError, DataError, SpecificationError
 from laborzoo.results.drawing import plot_of
 from laborzoo.results.estimate import Estimate
+from laborzoo.results.fit import Fit
 from laborzoo.step_methods.ccp_search import cells as at
 from laborzoo.step_methods.ccp_search.blocks import log_density
 from laborzoo.step_methods.ccp_search.likelihood import unemployed_paths
 
 from ..base import Problem
-from .data import Careers, as_histories
+from .checks import caveats
+from .data import Careers, as_histories, time_by_day
 from .layout import Layout
+from .market import markets_of
 from .optimise import curvature
+from .options import Options
 from .priors import DIMS, UNEMPLOYED, coordinates
 from .three_step import Estimator, Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 METHODS = ("three-step", "joint")
 MAX_REPLICATES = 10_000
@@ -38,7 +46,7 @@ class SearchEstimate(Estimate):
     """
 
     replicates: Sequence[dict[str, Any]] = ()
-    type_probabilities: Any = field(default=None, compare=False)
+    type_probabilities: np.ndarray | None = field(default=None, compare=False)
     model: Any = None
     _data: Any = field(default=None, compare=False)
 
@@ -52,7 +60,7 @@ class SearchEstimate(Estimate):
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
         return table.assign(lower=lower, upper=upper)
 
-    def plot(self, kind: str = "fit", *, axes: Any = None) -> Any:
+    def plot(self, kind: str = "fit", *, axes: "Axes | None" = None) -> "Figure":
         """As ``Fit.plot``. The bands come from the bootstrap, if there was one."""
         return plot_of(self, kind, axes)
 
@@ -64,7 +72,7 @@ class SearchEstimate(Estimate):
 
 
 def maximum_likelihood(
-    model: Any, problem: Problem[Careers], method: str, bootstrap: int, rng: Generator
+    model: Options, problem: Problem[Careers], method: str, bootstrap: int, rng: Generator
 ) -> SearchEstimate:
     """Estimate by one of ``METHODS``, with so many bootstrap replicates."""
     data, layout = problem.data, Layout(model, problem.priors, problem.data.grid)
@@ -72,7 +80,7 @@ def maximum_likelihood(
         name: parameter.absolute(parameter.default, data.typical_wage, data.units)
         for name, parameter in layout.declared.items()
     }
-    warnings = list(model._caveats(problem))
+    warnings = caveats(data)
     if data.kind == "moves":
         held = [name for name in ("arrival", "separation") if name not in problem.fixed]
         priors |= {name: (float(priors[name].scipy.median()),) for name in held}
@@ -196,7 +204,9 @@ def _standard_errors(estimator: Estimator, solution: Solution, warnings: list[st
     return errors
 
 
-def log_likelihood_of(model: Any, data: Careers, needed: Sequence[str]) -> Any:
+def log_likelihood_of(
+    model: Options, data: Careers, needed: Sequence[str]
+) -> Callable[[Mapping[str, Any]], np.ndarray]:
     """A function from parameter values to each unit's log likelihood."""
 
     def log_likelihood(params: Mapping[str, Any]) -> np.ndarray:
@@ -216,3 +226,27 @@ def log_likelihood_of(model: Any, data: Careers, needed: Sequence[str]) -> Any:
         return np.repeat(special.logsumexp(joint, axis=1), data.copies)
 
     return log_likelihood
+
+
+def log_likelihood_by_cell(model: Options, fit: Fit, draws: int | None) -> np.ndarray:
+    """By chain, draw and cell with any exposure: the Poisson probability of a table's count.
+
+    A row of events means nothing apart from its row of exposure, so the rows are not the units.
+    """
+    data, sizes = fit.checked, fit.idata["posterior"].sizes
+    cells, totals, bins = data.cells, data.totals, data.bins.levels.size
+    time, waited = totals[cells.time : cells.origins], time_by_day(totals, cells)
+    exposure = np.r_[time.sum(), time.repeat(bins), waited.repeat(bins)]
+    counts = np.r_[totals[at.LAYOFFS], data.moves.ravel(), totals[cells.exits :]]
+
+    def by_cell(params: Mapping[str, Any]) -> np.ndarray:
+        [market] = markets_of(model, params, data.grid)
+        exits = market.search.hazards.ravel() if waited.size else []
+        expected = exposure * np.r_[market.separation, market.moves.ravel(), exits]
+        return (special.xlogy(counts, expected) - expected - special.gammaln(counts + 1))[
+            exposure > 0
+        ]
+
+    kept = evenly(sizes["draw"], draws and -(-draws // sizes["chain"]))
+    chains = (fit.parameters_at(chain * sizes["draw"] + kept) for chain in range(sizes["chain"]))
+    return np.array([[by_cell(params) for params in chain] for chain in chains])

@@ -9,6 +9,7 @@ import numpy as np
 from laborzoo.step_methods.ccp_search import cells as at
 from laborzoo.step_methods.ccp_search.blocks import Block
 from laborzoo.step_methods.ccp_search.cells import Grid
+from laborzoo.step_methods.ccp_search.priors import EXACT_ROWS
 
 from ..priors import Prior
 from .data import cells_on
@@ -90,7 +91,7 @@ class Layout:
             declared, given = self.declared[name], (priors or {}).get(name)
             logged[own] = declared.above == 0 and declared.at_least is None
             if isinstance(given, Prior) and not given.joint:
-                logged[own], prior[own] = given.scipy.support()[0] >= 0, _prior_row(given)
+                logged[own], prior[own] = given.support[0] >= 0, _prior_row(given)
         return Block(
             vector,
             self.places,
@@ -105,23 +106,10 @@ class Layout:
         )
 
 
-_EXACT = {
-    "Normal": lambda mu, sigma: (mu, sigma**-2, 0, 0, 0),
-    "LogNormal": lambda mu, sigma: (mu, sigma**-2, 0, 0, 0),
-    "HalfNormal": lambda sigma: (0, 0, 1, sigma**-2 / 2, 2),
-    "Exponential": lambda lam: (0, 0, 1, lam, 1),
-    "Gamma": lambda alpha, beta: (0, 0, alpha, beta, 1),
-    "InverseGamma": lambda alpha, beta: (0, 0, -alpha, beta, -1),
-    "GammaPrecision": lambda alpha, beta: (0, 0, -2 * alpha, beta, -2),
-}
-BLOCK_FAMILIES = tuple(_EXACT)
-"""The priors that a block holds exactly. Any other becomes a normal, to find a start with."""
-
-
 def _prior_row(prior: Prior) -> tuple[float, ...]:
-    if prior.family in _EXACT:
-        row: Any = _EXACT[prior.family]
-        return row(*prior.values)
+    """A family that a block cannot hold exactly becomes a normal, to find a start with."""
+    if prior.family in EXACT_ROWS:
+        return EXACT_ROWS[prior.family](*prior.values)
     quantiles = prior.scipy.ppf([0.16, 0.5, 0.84])
-    low, middle, high = np.log(quantiles) if prior.scipy.support()[0] >= 0 else quantiles
+    low, middle, high = np.log(quantiles) if prior.support[0] >= 0 else quantiles
     return middle, 4 / (high - low) ** 2, 0, 0, 0

@@ -10,7 +10,7 @@ from scipy import special
 
 from laborzoo.errors import ConvergenceError, SpecificationError
 from laborzoo.step_methods.ccp_search import cells as at
-from laborzoo.step_methods.ccp_search import likelihood as career_score
+from laborzoo.step_methods.ccp_search import likelihood
 from laborzoo.step_methods.ccp_search.cells import DAY, Grid
 from laborzoo.step_methods.ccp_search.offer_hazards import ordered_logit
 
@@ -71,17 +71,17 @@ class Market:
     @cached_property
     def cutoffs(self) -> np.ndarray:
         """(5.7)."""
-        return career_score.wage_cutoffs(self.row, self.grid.log_wages)
+        return likelihood.wage_cutoffs(self.row, self.grid.log_wages)
 
     @cached_property
     def offers(self) -> np.ndarray:
         """(5.8), by current bin and offered bin."""
-        return career_score.job_offers(self.row, self.grid.log_wages, self.cutoffs)[0]
+        return likelihood.job_offers(self.row, self.grid.log_wages, self.cutoffs)[0]
 
     @cached_property
     def bare_values(self) -> np.ndarray:
         """The values of jobs if V₀(0) were zero."""
-        values = career_score.job_values(self.row, self.grid, self.offers)
+        values = likelihood.job_values(self.row, self.grid, self.offers)
         if not np.isfinite(values).all():
             raise ConvergenceError("The values of jobs overflow. Check the size of the parameters.")
         return values
@@ -95,7 +95,7 @@ class Market:
     @cached_property
     def search(self) -> Search:
         """(5.15) to (5.23)."""
-        arrival, shifts, reluctance = career_score.unemployed_paths(self.row, self.grid)
+        arrival, shifts, reluctance = likelihood.unemployed_paths(self.row, self.grid)
         if not (reluctance > 0).all():
             raise SpecificationError(
                 f"On day {np.argmin(reluctance > 0) + 1} the parameters make the probability of "

@@ -2,34 +2,48 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from numpy.random import Generator
 
 from laborzoo.arguments import generator, probability
+from laborzoo.custom_ops import employment_values
 from laborzoo.data.reader import Columns, as_table
 from laborzoo.data.table import MAX_UNITS, Table
 from laborzoo.errors import SamplerError, SpecificationError, unknown, warn_of
-from laborzoo.inference.sampling import Effort, Run
+from laborzoo.inference.sampling import Effort, Run, by_nuts
 from laborzoo.results.fit import Fit
 from laborzoo.step_methods import Sweeper
 
-from ..base import Model, Problem
+from ..base import Model, Problem, Seed
+from ..definition import Parameters
 from ..parameters import Parameter
-from . import checks, distributions, outcomes, plots, policy, priors, records, samplers, simulator
-from . import data as careers
-from . import estimate as estimators
-from .data import Careers
+from . import (
+    checks,
+    curves,
+    estimate,
+    outcomes,
+    plots,
+    policy,
+    priors,
+    records,
+    samplers,
+    simulator,
+)
+from .coordinates import declare
+from .data import Careers, as_counts, read_careers
+from .distributions import observe_histories
+from .estimate import SearchEstimate
 from .market import markets_of
 from .options import Options
-from .outcomes import Outcomes
+from .outcomes import Outcomes, Result
 
-type Result = Fit | estimators.SearchEstimate
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +69,7 @@ class CCPSearch(Options, Model[Careers]):
         ``"rising"`` gives the log odds of accepting a curve that cannot fall. ``"hazard"`` derives
         them from the paper's curve for the lowest bin's hazard, (5.17), and suits ``mle`` only.
     priors, wage_scale
-        See ``Model``.
+        See ``Model``. Workers differ only by type, so this model takes no ``formulas``.
 
     Durations and exposures are in years, and count from 0.
     """
@@ -63,31 +77,39 @@ class CCPSearch(Options, Model[Careers]):
     name: ClassVar[str] = "ccp-search"
     _columns: ClassVar[tuple[str, ...]] = records.COLUMNS
 
-    def _define(self, problem: Problem[Careers]) -> None:
-        data, model = problem.data, pm.modelcontext(None)
+    def _define(self, data: Careers, given: Parameters) -> None:
         checks.refuse_walls(data)
-        bins = range(1, data.bins.levels.size + 1)
-        labels = priors.coordinates(self) | {"wage_bin": list(bins), "next_wage_bin": list(bins)}
-        model.add_coords({dim: values for dim, values in labels.items() if values})
-        guess = samplers.approximate(self, problem)
-        layout = guess.estimator.layout
-        variables = [
-            distributions.parameter(
-                name, problem.priors[name], guess.starts.get(name), each.structure == "increasing"
-            )
-            for name, each in layout.declared.items()
-        ]
-        rows = pt.concatenate([*(x.ravel() for x in variables), np.array([0.0, 1.0])])[
-            layout.places
-        ]
-        distributions.observe_careers(rows, data, self.types, partial(simulator.redraw_moves, data))
-        distributions.report_derived(rows, data.grid.days, set(guess.starts))
+        declare(given, self, data)
+        log_wage, days, cost = data.grid.log_wages, data.grid.days, given.switching_cost
+        given.summarise("search_friction", given.arrival / given.separation, ["type"])
+        given.summarise("same_wage_acceptance", pt.sigmoid(-cost))
 
-    def simulate(
+        # In a job, by type, current bin and offered bin.
+        cutoffs = curves.wage_cutoffs(given.offer_cutoffs, log_wage)
+        shift = given.offer_wage_slope * log_wage + given.offer_floor_shift * (log_wage == 0)
+        shift += curves.from_first(given, "offer_type_shift", 0.0)[:, None]  # (5.9)
+        offers = given.arrival[:, None, None] * curves.ordered_logit(cutoffs, shift)
+        flow, layoffs = given.wage_utility * log_wage, given.separation[:, None]
+        value = employment_values(flow, offers, cost, layoffs, self.discount_rate)  # (2.2)
+        moves = offers * pt.sigmoid(value[:, None, :] - value[:, :, None] - cost)  # (5.6)
+
+        # Out of work, by type, day and offered bin.
+        exits = None
+        if len(days):
+            arrival = curves.unemployed_arrival(given, days)
+            given.summarise("unemployed_arrival_first", arrival[:, 0], ["type"])
+            given.summarise("unemployed_arrival_last", arrival[:, -1], ["type"])
+            offers = arrival[..., None] * curves.unemployed_offers(given, cutoffs, days)
+            gain = curves.eagerness(given, days)[..., None] + (value - value[:, :1])[:, None, :]
+            exits = offers * pt.sigmoid(gain)  # (5.13), where the gain is V_w − V₀(t).
+
+        observe_histories(given, self, data, moves, exits)  # (5.1)
+
+    def simulate(  # type: ignore[override]
         self,
         params: Mapping[str, Any],
         n: int,
-        random_seed: int | Generator | None = None,
+        random_seed: Seed = None,
         *,
         years: float = 2.5,
         recorded: float = 1.0,
@@ -108,31 +130,31 @@ class CCPSearch(Options, Model[Careers]):
 
     def mle(
         self,
-        data: Any,
+        data: object,
         *,
         columns: Columns = None,
         method: str = "three-step",
         bootstrap: int = 0,
-        random_seed: int | Generator | None = None,
-    ) -> estimators.SearchEstimate:
+        random_seed: Seed = None,
+    ) -> SearchEstimate:
         """The paper's ``"three-step"`` estimator, or the ``"joint"`` maximum of (5.1).
 
         ``bootstrap`` is the number of resamples of workers. Of the priors, only the fixed values
         matter.
         """
-        if method not in estimators.METHODS:
-            raise SpecificationError(unknown("method", method, estimators.METHODS))
-        bootstrap = checks.within("bootstrap", bootstrap, 0, estimators.MAX_REPLICATES)
+        if method not in estimate.METHODS:
+            raise SpecificationError(unknown("method", method, estimate.METHODS))
+        bootstrap = checks.within("bootstrap", bootstrap, 0, estimate.MAX_REPLICATES)
         rng, problem = generator(random_seed), self._problem(data, columns)
-        estimate = estimators.maximum_likelihood(self, problem, method, bootstrap, rng)
-        return self._doubted(estimate, problem)
+        found = estimate.maximum_likelihood(self, problem, method, bootstrap, rng)
+        return self._doubted(found, problem)
 
-    def aggregate(self, data: Any, *, columns: Columns = None) -> pd.DataFrame:
+    def aggregate(self, data: object, *, columns: Columns = None) -> pd.DataFrame:
         """Counts and exposures, which name no worker and are all that a one-type model needs."""
         given = as_table(data, columns, self._columns)
         read = self._read(given)
         warn_of(given.doubts(read.frame.columns))
-        table = careers.as_counts(read.totals, read.grid, read.bins)
+        table = as_counts(read.totals, read.grid, read.bins)
         return table.assign(simulated=True) if "simulated" in read.frame else table
 
     def employed_table(self, result: Result, level: float = 0.95) -> pd.DataFrame:
@@ -174,7 +196,7 @@ class CCPSearch(Options, Model[Careers]):
         return priors.DERIVED
 
     def _read(self, table: Table) -> Careers:
-        return careers.read_careers(table, self)
+        return read_careers(table, self)
 
     def _needs(self, data: Careers) -> list[str]:
         names = priors.FIRST_WAGE * (data.kind == "spells") + priors.UNEMPLOYED * bool(
@@ -200,10 +222,15 @@ class CCPSearch(Options, Model[Careers]):
             return "nuts"
         return "gibbs"
 
-    def _sample(self, problem: Problem[Careers], sampler: str, run: Run, keep_latent: bool) -> Any:
+    def _sample(
+        self, problem: Problem[Careers], sampler: str, run: Run, keep_latent: bool
+    ) -> xr.DataTree:
         if sampler == "gibbs":
-            return samplers.by_gibbs(self, problem, run, keep_latent)
+            return samplers.by_gibbs(self, self._build(problem), problem, run, keep_latent)
         run = replace(run, options=samplers.with_dense_mass(sampler, run.options))
+        if samplers.may_use_jax(sampler, run.options) and not keep_latent:
+            with self._build(problem, guided=False):  # The kernels are for Numba alone.
+                return by_nuts(sampler, run, self._nuts_effort(problem))
         return super()._sample(problem, sampler, run, keep_latent)
 
     def _nuts_effort(self, problem: Problem[Careers]) -> Effort:
@@ -219,13 +246,22 @@ class CCPSearch(Options, Model[Careers]):
         return [simulator.redraw(each, data, n, rng) for each in markets]
 
     def _likelihood(self, data: Careers) -> Callable[[dict[str, Any]], np.ndarray]:
-        return estimators.log_likelihood_of(self, data, self._needs(data))
+        return estimate.log_likelihood_of(self, data, self._needs(data))
 
-    def _mle(self, problem: Problem[Careers]) -> estimators.SearchEstimate:
-        return estimators.maximum_likelihood(self, problem, "three-step", 0, generator(0))
+    def _pointwise(self, fit: Fit, draws: int | None) -> np.ndarray:
+        if fit.checked.kind != "counts":
+            return super()._pointwise(fit, draws)
+        return estimate.log_likelihood_by_cell(self, fit, draws)
 
-    def _plots(self) -> Mapping[str, Callable[[Fit, Any], None]]:
+    def _mle(self, problem: Problem[Careers]) -> SearchEstimate:
+        return estimate.maximum_likelihood(self, problem, "three-step", 0, generator(0))
+
+    def _plots(self) -> Mapping[str, Callable[[Fit, "Axes"], None]]:
         return plots.PLOTS
+
+    def _tables(self) -> Mapping[str, Callable[..., pd.DataFrame]]:
+        tables = self.employed_table, self.exit_table, self.paths, self.sensitivity
+        return {table.__name__: table for table in tables}
 
     def _counterfactual(self, fit: Fit, level: float, **given: Any) -> pd.DataFrame:
         rule = policy.read_policy(self.horizon, given)

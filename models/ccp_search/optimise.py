@@ -1,13 +1,12 @@
-"""Maximise a smooth function whose gradient is known."""
+"""Newton's method on a block of parameters, and a search within the constraints of step 3."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize
 
+from laborzoo.inference.optimiser import Objective, jacobian
 from laborzoo.step_methods.ccp_search.blocks import Block, log_density
-
-type Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 _STEP = 1e-6
 _GAIN = 1e-8  # What a further Newton step may still add to the log likelihood.
@@ -22,13 +21,12 @@ def curvature(objective: Objective, position: np.ndarray, central: bool = True) 
     """Minus the Hessian, from differences of the gradient."""
     if position.size == 0:
         return np.zeros((0, 0))
-    steps = _STEP * (10 if central else 1) * np.eye(position.size)
-    ahead = np.array([objective(position + step)[1] for step in steps])
     if central:
-        change = (np.array([objective(position - step)[1] for step in steps]) - ahead) / 2
-    else:
-        change = objective(position)[1] - ahead
-    return (change + change.T) / (2 * steps[0, 0])
+        hessian = jacobian(lambda x: objective(x)[1], position, 10 * _STEP)
+    else:  # Half the cost, for a search that needs the curvature at every step.
+        ahead = np.array([objective(position + step)[1] for step in _STEP * np.eye(position.size)])
+        hessian = (ahead - objective(position)[1]) / _STEP
+    return -(hessian + hessian.T) / 2
 
 
 def inverse_root(matrix: np.ndarray, least: float) -> np.ndarray:

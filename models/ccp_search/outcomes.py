@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from laborzoo.errors import SpecificationError
@@ -16,6 +17,9 @@ from laborzoo.step_methods.ccp_search import cells as at
 from .data import Careers
 from .estimate import SearchEstimate
 from .market import Market, Search, markets_of
+from .options import Options
+
+type Result = Fit | SearchEstimate
 
 DRAWS = 400
 DURATION_BANDS = (30, 60, 90, 180)
@@ -31,17 +35,13 @@ class Outcomes:
 
     @classmethod
     def of(
-        cls, model: Any, result: Any, unemployed: bool = False, draws: int | None = DRAWS
+        cls, model: Options, result: Result, unemployed: bool = False, draws: int | None = DRAWS
     ) -> "Outcomes":
         """``unemployed`` insists on data with unemployment spells."""
         if not isinstance(result, Fit | SearchEstimate) or result.model != model:
             raise SpecificationError("Pass the result of this same model's fit or mle.")
         if isinstance(result, Fit):
-            data, point, others = (
-                model._problem_of(result).data,
-                None,
-                result.parameter_draws(draws),
-            )
+            data, point, others = result.checked, None, result.parameter_draws(draws)
         else:
             data, others = result._data, list(result.replicates)
             point = markets_of(model, result.params, data.grid)
@@ -53,7 +53,7 @@ class Outcomes:
         return cls(data, point, [markets_of(model, params, data.grid) for params in others])
 
     @classmethod
-    def at(cls, model: Any, params: Mapping[str, Any], data: Careers) -> "Outcomes":
+    def at(cls, model: Options, params: Mapping[str, Any], data: Careers) -> "Outcomes":
         """At given parameters, on the bins of ``data``."""
         return cls(data, markets_of(model, params, data.grid), [])
 
@@ -61,7 +61,7 @@ class Outcomes:
         """Copies, so that what a market caches by day and bin is not kept for every draw."""
         return ([replace(market) for market in markets] for markets in self.draws)
 
-    def band(self, statistic: Callable[[Sequence[Market]], Any], level: float) -> np.ndarray:
+    def band(self, statistic: Callable[[Sequence[Market]], ArrayLike], level: float) -> np.ndarray:
         """The estimate or posterior mean, then the ends of a central interval, NaN if none."""
         values = np.array([statistic(markets) for markets in self.each_draw()])
         centre = values.mean(axis=0) if self.point is None else np.array(statistic(self.point))

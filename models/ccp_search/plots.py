@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from laborzoo.step_methods.ccp_search.likelihood import score
 from laborzoo.step_methods.ccp_search.mixture import mixture
 
 from .market import Market
-from .outcomes import Outcomes, path_band
+from .outcomes import Outcomes, Result, path_band
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _STYLES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 4)))
 _MARKERS = ("o", "s", "^")
@@ -25,7 +28,7 @@ _PATHS = {
 }
 
 
-def draw_fit(result: Any, axes: Any) -> None:
+def draw_fit(result: Result, axes: "Axes") -> None:
     """Moves from job to job by their change of bin, in the data and in the model."""
     outcomes = Outcomes.of(result.model, result)
     data, cells = outcomes.data, outcomes.data.cells
@@ -49,7 +52,7 @@ def draw_fit(result: Any, axes: Any) -> None:
     axes.locator_params(axis="x", integer=True)
 
 
-def draw_offers(result: Any, axes: Any) -> None:
+def draw_offers(result: Result, axes: "Axes") -> None:
     """Figure 2, as distribution functions."""
     outcomes = Outcomes.of(result.model, result)
     size = outcomes.data.bins.levels.size
@@ -58,7 +61,7 @@ def draw_offers(result: Any, axes: Any) -> None:
     _draw_distributions(axes, outcomes, band, list(bins), "Offers to the employed")
 
 
-def draw_unemployed_offers(result: Any, axes: Any) -> None:
+def draw_unemployed_offers(result: Result, axes: "Axes") -> None:
     """Figure 4, as distribution functions."""
     outcomes = Outcomes.of(result.model, result, unemployed=True)
     band = outcomes.band(lambda ms: [m.search.offers[[0, -1]].cumsum(1) for m in ms], 0.95)
@@ -66,7 +69,7 @@ def draw_unemployed_offers(result: Any, axes: Any) -> None:
     _draw_distributions(axes, outcomes, band, days, "Offers to the unemployed")
 
 
-def draw_wages(result: Any, axes: Any) -> None:
+def draw_wages(result: Result, axes: "Axes") -> None:
     """Figure 5."""
     outcomes = Outcomes.of(result.model, result, unemployed=True)
     for name, marker in zip(("offered", "accepted"), _MARKERS, strict=False):
@@ -75,7 +78,7 @@ def draw_wages(result: Any, axes: Any) -> None:
     _finish(axes, outcomes, title, "days unemployed", unit)
 
 
-def draw_path(name: str, result: Any, axes: Any) -> None:
+def draw_path(name: str, result: Result, axes: "Axes") -> None:
     """Figure 3, and its like for the other quantities that change with duration."""
     outcomes = Outcomes.of(result.model, result, unemployed=True)
     _draw_by_type(axes, path_band(outcomes, name, 0.95))
@@ -84,7 +87,7 @@ def draw_path(name: str, result: Any, axes: Any) -> None:
     _finish(axes, outcomes, _PATHS[name][0], "days unemployed", _PATHS[name][1])
 
 
-PLOTS: dict[str, Callable[[Any, Any], None]] = {
+PLOTS: dict[str, Callable[[Result, "Axes"], None]] = {
     "fit": draw_fit,
     "offers": draw_offers,
     "unemployed_offers": draw_unemployed_offers,
@@ -103,21 +106,28 @@ def _counts_by_type(outcomes: Outcomes) -> np.ndarray:
 
 
 def _draw(
-    axes: Any, x: np.ndarray, band: np.ndarray, kind: int, label: str, marker: Any = None
+    axes: "Axes", x: np.ndarray, band: np.ndarray, kind: int, label: str, marker: str | None = None
 ) -> None:
     if np.isfinite(band[1]).all():
         axes.fill_between(x, band[1], band[2], color=f"C{kind}", alpha=0.25, lw=0)
-    marks = {"marker": marker, "markevery": max(1, x.size // 10), "ms": 4, "mfc": "white"}
+    marks: dict[str, Any] = {
+        "marker": marker,
+        "markevery": max(1, x.size // 10),
+        "ms": 4,
+        "mfc": "white",
+    }
     axes.plot(x, band[0], color="black", ls=_STYLES[kind], lw=1.2, label=label, **marks)
 
 
-def _draw_by_type(axes: Any, band: np.ndarray, suffix: str = "", marker: Any = None) -> None:
+def _draw_by_type(
+    axes: "Axes", band: np.ndarray, suffix: str = "", marker: str | None = None
+) -> None:
     for r in range(band.shape[1]):
         _draw(axes, np.arange(1, band.shape[2] + 1), band[:, r], r, f"type {r + 1}{suffix}", marker)
 
 
 def _draw_distributions(
-    axes: Any, outcomes: Outcomes, band: np.ndarray, labels: Sequence[str], title: str
+    axes: "Axes", outcomes: Outcomes, band: np.ndarray, labels: Sequence[str], title: str
 ) -> None:
     for position, label in enumerate(labels):
         _draw_by_type(axes, band[:, :, position], f", {label}", _MARKERS[position])
@@ -125,7 +135,7 @@ def _draw_distributions(
     axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
-def _finish(axes: Any, outcomes: Outcomes, title: str, xlabel: str, ylabel: str) -> None:
+def _finish(axes: "Axes", outcomes: Outcomes, title: str, xlabel: str, ylabel: str) -> None:
     if len(outcomes.draws) > 1:
         label = f"95% {'credible' if outcomes.point is None else 'bootstrap'} band"
         axes.fill_between([], [], [], color="0.5", alpha=0.3, lw=0, label=label)

@@ -1,6 +1,7 @@
 """The parameters, their default priors, and their places in the paper."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from ..parameters import Parameter
@@ -68,7 +69,7 @@ _TABLE: dict[str, tuple[Prior, tuple[str, ...], dict[str, Any]]] = {
 DIMS = {name: dims for name, (_, dims, _) in _TABLE.items()}
 
 
-def coordinates(options: Options) -> dict[str, list[Any]]:
+def coordinates(options: Options) -> dict[str, Sequence[int | str]]:
     """The labels along each dimension. Types and periods count from 1."""
     return {
         "type": list(range(1, options.types + 1)),
@@ -83,7 +84,7 @@ def coordinates(options: Options) -> dict[str, list[Any]]:
 
 def parameters_of(options: Options) -> dict[str, Parameter]:
     """The parameters under these options."""
-    labels = coordinates(options)
+    labels, optional = coordinates(options), FIRST_WAGE + UNEMPLOYED
     absent = {"shares"} if options.types == 1 else set()
     absent |= (
         {"floor_hazard_curve"}
@@ -91,7 +92,7 @@ def parameters_of(options: Options) -> dict[str, Parameter]:
         else {"acceptance_start", "acceptance_rise"}
     )
     return {
-        name: Parameter(prior, shape=shape, optional=name in FIRST_WAGE + UNEMPLOYED, **rules)
+        name: Parameter(prior, shape=shape, optional=name in optional, varies=False, **rules)
         for name, (prior, dims, rules) in _TABLE.items()
         if all(shape := tuple(len(labels[dim]) for dim in dims)) and name not in absent
     }

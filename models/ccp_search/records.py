@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from laborzoo.data.spells import read_durations
 from laborzoo.data.table import Table
 from laborzoo.errors import DataError
 
@@ -39,6 +40,11 @@ class Records:
     def moved(self) -> np.ndarray:
         """The rows that end in a new job."""
         return self.destination == JOB
+
+    @property
+    def completed(self) -> np.ndarray:
+        """The rows that are not censored."""
+        return self.destination != CENSORED
 
 
 def read_records(table: Table, periods: int) -> Records:
@@ -135,9 +141,8 @@ def _counts(table: Table, kind: str, destination: np.ndarray) -> np.ndarray:
 
 
 def _durations(table: Table) -> np.ndarray:
-    duration = table.numbers("duration")
+    duration = read_durations(table).least
     table.refuse(np.isnan(duration), "duration", "missing", "Give each spell its length in years.")
-    table.refuse(duration < 0, "duration", "negative", "Check the spells' start and end dates.")
     table.refuse(
         duration > _LONGEST_SPELL,
         "duration",

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pymc as pm
+import xarray as xr
 
 from laborzoo.arguments import probability
 from laborzoo.errors import ConvergenceError, SamplerError
@@ -12,6 +14,7 @@ from laborzoo.inference import sampling
 from laborzoo.inference.sampling import Run
 from laborzoo.step_methods import GibbsStep
 from laborzoo.step_methods.ccp_search import cells as at
+from laborzoo.step_methods.ccp_search.priors import EXACT_ROWS
 from laborzoo.step_methods.ccp_search.ridges import Bend
 from laborzoo.step_methods.ccp_search.sweeper import CareerSweeper, Plan
 from laborzoo.step_methods.ccp_search.tuning import Tuning
@@ -19,7 +22,7 @@ from laborzoo.step_methods.ccp_search.tuning import Tuning
 from ..base import Problem
 from ..priors import Prior
 from .data import Careers
-from .layout import BLOCK_FAMILIES, Layout
+from .layout import Layout
 from .optimise import curvature, given_counts, inverse_root
 from .options import Options
 from .priors import EMPLOYED, FIRST_WAGE, UNEMPLOYED
@@ -29,10 +32,7 @@ TARGET_ACCEPT = 0.95
 MAX_LATENT = 200_000_000
 _LEAST_CURVATURE = 0.25  # That of the widest default prior.
 _STARTS = 200
-_DRIVERS = {
-    "switching_cost": -1.0,
-    "acceptance_start": 1.0,
-}  # Their signs in log odds of accepting.
+_DRIVERS = {"switching_cost": -1.0, "acceptance_start": 1.0}  # Signs in the log odds of accepting.
 _MIXING = ("shares", *FIRST_WAGE, *(name for name in EMPLOYED if name not in _DRIVERS))
 _CONJUGATE = {
     "shares": ("Dirichlet",),
@@ -53,13 +53,13 @@ class Approximation:
     starts: Mapping[str, np.ndarray]
 
 
-def approximate(options: Options, problem: Problem[Careers]) -> Approximation:
+def approximate(options: Options, data: Careers, priors: Mapping[str, Any]) -> Approximation:
     """It takes seconds on a register, so it is kept with the data."""
-    data, key = problem.data, tuple(problem.priors.items())
+    key = tuple(priors.items())
     if key in data.memory:
         return data.memory[key]
-    layout = Layout(options, problem.priors, data.grid)
-    estimator = Estimator(layout, problem.priors, data.histories(options.types))
+    layout = Layout(options, priors, data.grid)
+    estimator = Estimator(layout, priors, data.histories(options.types))
     solution = estimator.start(data, thorough=False)
     marginal = estimator.marginal(solution.vector.copy(), estimator.free(), posterior=True)
     block, centre = marginal.block, marginal.block.position()
@@ -74,7 +74,7 @@ def approximate(options: Options, problem: Problem[Careers]) -> Approximation:
         block.move_to(centre + root @ noise)
         vectors.append(block.parameters.copy())
     starts = {
-        name: _legal(name, np.array(vectors)[:, layout.elements[name]], problem.priors[name])
+        name: _legal(name, np.array(vectors)[:, layout.elements[name]], priors[name])
         for name in estimator.free()
     }
     data.memory[key] = Approximation(estimator, solution, block.elements, matrix, starts)
@@ -84,7 +84,7 @@ def approximate(options: Options, problem: Problem[Careers]) -> Approximation:
 def _legal(name: str, draws: np.ndarray, prior: Prior) -> np.ndarray:
     if prior.joint:
         return draws / draws.sum(axis=-1, keepdims=True)
-    lower, upper = prior.scipy.support()
+    lower, upper = prior.support
     outside = (draws <= lower) | (draws >= upper)
     instead = prior.scipy.rvs(draws.shape, random_state=np.random.default_rng(0))
     draws = np.where(outside, instead, draws)
@@ -94,7 +94,7 @@ def _legal(name: str, draws: np.ndarray, prior: Prior) -> np.ndarray:
 def check_covered(priors: Mapping[str, Any]) -> None:
     """Refuse priors that the conditionals do not cover."""
     for name, prior in priors.items():
-        families = _CONJUGATE.get(name, BLOCK_FAMILIES)
+        families = _CONJUGATE.get(name, tuple(EXACT_ROWS))
         if isinstance(prior, Prior) and prior.family not in families:
             raise SamplerError(
                 f"The Gibbs sampler needs the prior of {name} to be {' or '.join(families)}, and "
@@ -117,7 +117,15 @@ def with_dense_mass(sampler: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
-def by_gibbs(model: Any, problem: Problem[Careers], run: Run, keep_latent: bool) -> Any:
+def may_use_jax(sampler: str, options: Mapping[str, Any]) -> bool:
+    """PyMC has several ways to ask for JAX, and each of them names it or NumPyro."""
+    asked = f"{sampler} {options}".lower()
+    return "jax" in asked or "numpyro" in asked
+
+
+def by_gibbs(
+    model: Options, built: pm.Model, problem: Problem[Careers], run: Run, keep_latent: bool
+) -> xr.DataTree:
     """The sweep has NUTS inside it, so it takes ``target_accept``."""
     options = dict(run.options)
     target = probability("target_accept", options.pop("target_accept", TARGET_ACCEPT))
@@ -126,7 +134,7 @@ def by_gibbs(model: Any, problem: Problem[Careers], run: Run, keep_latent: bool)
             f"keep_latent would store more than {MAX_LATENT:,} types. Lower draws, or take "
             "type_probabilities from mle."
         )
-    with model._build(problem) as built:
+    with built:
         sweeper = make_sweeper(model, problem, target)
         step = GibbsStep(
             built.free_RVs, sweeper=sweeper, covered=built.basic_RVs, keep_latent=keep_latent
@@ -139,7 +147,7 @@ def make_sweeper(
 ) -> CareerSweeper:
     """The Gibbs sampler, tuned at first to the curvature at the estimate."""
     check_covered(problem.priors)
-    guess, data = approximate(options, problem), problem.data
+    guess, data = approximate(options, problem.data, problem.priors), problem.data
     estimator, solution, layout = guess.estimator, guess.solution, guess.estimator.layout
     free, vector = estimator.free(), solution.vector.copy()
 
@@ -163,5 +171,6 @@ def make_sweeper(
         if options.types > 1
         else np.zeros(0, int),
         starts=guess.starts,
+        elements=layout.elements,
     )
     return CareerSweeper(free, plan)

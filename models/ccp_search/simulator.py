@@ -113,15 +113,6 @@ def redraw(markets: Sequence[Market], data: Careers, n: int, rng: Generator) -> 
     return as_counts(_redraw_table(markets[0], data, n, rng), data.grid, data.bins)
 
 
-def redraw_moves(data: Careers, rows: np.ndarray, rng: Generator) -> np.ndarray:
-    """The table of moves from job to job in new data like ``data``."""
-    frame = redraw([Market(row, data.grid) for row in rows], data, data.units, rng)
-    frame, moves = frame.dropna(subset=["wage_bin", "next_wage_bin"]), np.zeros(data.moves.shape)
-    cells = tuple(frame[name].to_numpy(int) - 1 for name in ("wage_bin", "next_wage_bin"))
-    np.add.at(moves, cells, frame.get("count", 1))
-    return moves
-
-
 def _redraw_table(market: Market, data: Careers, n: int, rng: Generator) -> np.ndarray:
     cells, totals, hazards = data.cells, data.totals * (n / data.units), market.moves
     if data.kind == "moves":

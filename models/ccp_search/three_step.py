@@ -140,7 +140,11 @@ class Estimator:
         return Marginal(block, self.histories, concentration)
 
     def block(
-        self, solution: Solution, elements: np.ndarray, part: int, priors: Any = None
+        self,
+        solution: Solution,
+        elements: np.ndarray,
+        part: int,
+        priors: Mapping[str, Any] | None = None,
     ) -> Block:
         """A block on the counts of step 1, with the values of jobs filled in."""
         block = self.layout.block(solution.vector, elements, part, solution.counts, priors)

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Mapping, Sequence
 from copy import copy, deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
-from ..base import Sweeper, Sweeps
+from ..base import Conditions, PriorNumbers, Sweeper, Sweeps
 from . import cells as at
 from . import conditionals
 from .blocks import Block, Marginal
+from .priors import EXACT_ROWS
 from .tuning import Tuning
 
 TRANSITIONS = 2
@@ -20,7 +21,7 @@ TRANSITIONS = 2
 
 @dataclass(frozen=True)
 class Plan:
-    """What a chain needs to know, and never changes.
+    """What a chain needs to know. Chains share it, so none changes it in place.
 
     ``whole`` holds every free parameter, with its prior.
     ``mixing`` holds those that the types pin down most, and ``mixing_root`` is a root of their
@@ -36,6 +37,7 @@ class Plan:
     free: np.ndarray  # Where the chain's parameter vector lies in the blocks' longer one.
     order: np.ndarray  # The workers, history by history.
     starts: Mapping[str, np.ndarray]
+    elements: Mapping[str, np.ndarray]  # Each parameter's, in the blocks' vector.
 
 
 class CareerSweeper(Sweeper):
@@ -72,6 +74,25 @@ class CareerSweeper(Sweeper):
             self._draw_shares(rng, state, counts)
         self._draw_first_wage_parameters(rng, state, counts)
         return *self._draw_by_nuts(rng, state, counts, tune), accepted
+
+    def condition(self, given: Conditions) -> None:
+        plan, parameters = self.plan, self.plan.whole.parameters.copy()
+        self.priors = dict(self.priors)
+        for name, new in given.items():
+            if isinstance(new, PriorNumbers):
+                row = np.array(EXACT_ROWS[new.family](*new.values), float)
+                self.priors |= dict.fromkeys(plan.elements[name].flat, row)
+            else:
+                parameters[plan.elements[name]] = new
+
+        def renewed(block: Block) -> Block:
+            rows = np.reshape([self.priors[element] for element in block.elements], (-1, 5))
+            return block._replace(parameters=parameters, prior=rows)
+
+        mixing = plan.mixing._replace(block=renewed(plan.mixing.block))
+        self.plan = replace(
+            plan, mixing=mixing, whole=renewed(plan.whole), hazards=renewed(plan.hazards)
+        )
 
     def latent(self) -> np.ndarray:
         if not self.several_types:
@@ -114,7 +135,7 @@ class CareerSweeper(Sweeper):
         if not log_ratio > -rng.standard_exponential():
             return posterior, False
         block.move_to(there)
-        if not (np.diff(odds[means]) > 0).all():
+        if means[0] in self.priors and not (np.diff(odds[means]) > 0).all():
             return posterior, False
         state[block.elements] = odds[block.elements]
         state[shares] = odds[shares] / odds[shares].sum()

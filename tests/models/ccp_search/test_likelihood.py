@@ -58,10 +58,17 @@ def test_gradient_matches_differences_of_the_papers_formulas(spells, case):
 
 
 @pytest.mark.parametrize(
-    "backend", ["FAST_COMPILE", "JAX", pytest.param("NUMBA", marks=pytest.mark.slow)]
+    ("backend", "guided"),
+    [
+        ("FAST_COMPILE", False),
+        ("FAST_COMPILE", True),
+        ("JAX", False),
+        pytest.param("NUMBA", False, marks=pytest.mark.slow),
+        pytest.param("NUMBA", True, marks=pytest.mark.slow),
+    ],
 )
-def test_the_pymc_model_has_the_same_likelihood_and_gradient(spells, backend):
-    built = example.model().build(spells)
+def test_the_pymc_model_has_the_same_likelihood_and_gradient(spells, backend, guided):
+    built = example.model()._build(example.model()._problem(spells), guided)
     logp = built.logp(vars=built.observed_RVs)
     outputs = [logp, built.dlogp(jacobian=False), *built.replace_rvs_by_values(built.free_RVs)]
     function = built.compile_fn(outputs, inputs=built.value_vars, mode=backend)
