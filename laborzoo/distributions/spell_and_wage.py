@@ -74,7 +74,7 @@ class SpellAndWage(Part):
     ) -> TensorVariable:
         levels = number("wages", wages, axes=1)
         types = levels.type.shape[-1] or levels.shape[-1]
-        law = _SpellAndWage(
+        law = Searcher(
             levels,
             along("offer_probs", number("offer_probs", offer_probs, axes=1), -1, types, "wages"),
             along("shares", number("shares", shares, axes=1), -1, types, "wages"),
@@ -89,10 +89,12 @@ class SpellAndWage(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class _SpellAndWage(Law):
+class Searcher(Law):
+    """The law of ``SpellAndWage``."""
+
     name, ndim_supp = "SpellAndWage", 1
     legal = (
-        "wages > 0, error_sd > 0, 0 < arrival <= 1, 0 <= exit_rate < 1, offer_probs and shares "
+        "wages > 0, error_sd > 0, 0 <= arrival <= 1, 0 <= exit_rate < 1, offer_probs and shares "
         "each add up to 1, and width is a whole number from 1 up"
     )
     wages: TensorVariable
@@ -111,17 +113,22 @@ class _SpellAndWage(Law):
     def conditions(self) -> list[TensorVariable]:
         return [
             ((self.wages > 0) & (self.error_sd > 0)).all(axis=-1),
-            (self.arrival > 0) & (self.arrival <= 1) & (self.exit_rate >= 0) & (self.exit_rate < 1),
+            (self.arrival >= 0) & (self.arrival <= 1),
+            (self.exit_rate >= 0) & (self.exit_rate < 1),
             are_shares(self.offer_probs) & are_shares(self.shares),
             (self.width >= 1) & (self.width < np.inf) & pt.eq(self.width, pt.floor(self.width)),
         ]
 
     @property
+    def acceptable(self) -> TensorVariable:
+        """By type and wage, the chance that an offer is of that wage and is taken."""
+        index = pt.cumsum(pt.ones_like(self.offer_probs), axis=-1)
+        return self.offer_probs[..., None, :] * (index[..., None, :] >= index[..., None])
+
+    @property
     def hires(self) -> TensorVariable:
         """By type and wage, the chance in a period of being hired at that wage."""
-        index = pt.cumsum(pt.ones_like(self.offer_probs), axis=-1)
-        acceptable = index[..., None, :] >= index[..., None]
-        return (self.arrival[..., None] * self.offer_probs)[..., None, :] * acceptable
+        return self.arrival[..., None, None] * self.acceptable
 
     @property
     def leaving(self) -> Hazards:
@@ -138,8 +145,24 @@ class _SpellAndWage(Law):
         waited = pt.floor(-pt.log(uniform[1]) / element(leaving.rate[..., 0], kind))
         chances = element(pt.swapaxes(self.hires, -1, -2), kind[..., None])
         hired = uniform[2] * element(leaving.hazard[..., 0], kind) < chances.sum(axis=-1)
+        return row(waited + ~hired, hired * self._report(chances, uniform[3], size))
+
+    def draw_wage(
+        self, duration: TensorVariable, width: TensorVariable, size: Size
+    ) -> TensorVariable:
+        """The report of a worker who was hired at one of ``width`` durations from this one up."""
+        uniform, start = pm.Uniform.dist(size=(2, *size)), duration[..., None]
+        area = self.leaving.by_stretch(start, start + width[..., None], area=True)[..., 0]
+        logs = pt.log(self.shares * area * self.acceptable.sum(axis=-1))
+        kind = pick(pt.special.softmax(logs + self.leaving.log_survivor(start), -1), uniform[0])
+        chances = element(pt.swapaxes(self.acceptable, -1, -2), kind[..., None])
+        return self._report(chances, uniform[1], size)
+
+    def _report(
+        self, chances: TensorVariable, uniform: TensorVariable, size: Size
+    ) -> TensorVariable:
         reports = self.wages * pt.exp(self.error_sd * pm.Normal.dist(size=size)[..., None])
-        return row(waited + ~hired, hired * element(reports, pick(chances, uniform[3])))
+        return element(reports, pick(chances, uniform))
 
     def logp(self, value: TensorVariable) -> TensorVariable:
         duration, wage = columns(value, 2)

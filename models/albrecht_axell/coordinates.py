@@ -1,158 +1,121 @@
-"""Maps from the real line onto the parameters. Each works in NumPy and in PyTensor."""
+"""Declare the parameters, in coordinates that are centred on the posterior's heaviest mode.
+
+The data decide only where a coordinate is centred, never a prior. Where parameters differ between
+markets, the mode is that of all the workers taken as one market.
+"""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
-from laborzoo.results.fit import fixed_values
-
-from ..priors import Prior
-from ..variables import support
-from .market import Params, leisure_of
+from ..definition import Parameters
+from ..transforms import Coordinate
+from .data import Spells
+from .maps import Coordinates, Map, Sticks
+from .market import markets_of, stacked
+from .modes import Mode, modes_of
 from .options import Options
-from .priors import parameters_of
+from .surface import total_log_likelihood
 
-MEAN = "log_productivity_mean"
-
-
-@dataclass(frozen=True)
-class Interval:
-    """Each element by its logit, its log, or itself, as the bounds require."""
-
-    lower: float
-    upper: float
-
-    def backward(self, xp: Any, x: Any) -> tuple[Any, Any]:
-        """The value, and the log of the Jacobian's determinant."""
-        if math.isfinite(self.lower) and math.isfinite(self.upper):
-            width, log_on, log_off = self.upper - self.lower, *_log_odds(xp, x)
-            value, log_slope = self.lower + width * xp.exp(log_on), np.log(width) + log_on + log_off
-        elif math.isfinite(self.lower):
-            value, log_slope = self.lower + xp.exp(x), x
-        elif math.isfinite(self.upper):
-            value, log_slope = self.upper - xp.exp(x), x
-        else:
-            value, log_slope = x, xp.zeros_like(x)
-        return value, log_slope.sum(axis=-1)
-
-    def forward(self, xp: Any, value: Any) -> Any:
-        if math.isfinite(self.lower):
-            x = xp.log(value - self.lower)
-            return x - xp.log(self.upper - value) if math.isfinite(self.upper) else x
-        return xp.log(self.upper - value) if math.isfinite(self.upper) else value
+_NUDGE = 1e-3  # On a link's scale.
 
 
-class Sticks:
-    """Probabilities, by the log odds of being beyond each one given that you reach it."""
-
-    def backward(self, xp: Any, x: Any) -> tuple[Any, Any]:
-        log_on, log_off = _log_odds(xp, x)
-        beyond = xp.cumsum(log_on, axis=-1)
-        logs = xp.concatenate([beyond - log_on + log_off, beyond[..., -1:]], axis=-1)
-        return xp.exp(logs), logs.sum(axis=-1)
-
-    def forward(self, xp: Any, value: Any) -> Any:
-        beyond = xp.cumsum(value[..., :0:-1], axis=-1)[..., ::-1]
-        return xp.log(beyond) - xp.log(value[..., :-1])
-
-
-class Increasing:
-    """The logs of the gaps between logs, and then the log of the top, which wages pin down."""
-
-    def backward(self, xp: Any, x: Any) -> tuple[Any, Any]:
-        downward = xp.concatenate([-xp.exp(x[..., :-1]), x[..., -1:]], axis=-1)
-        logs = xp.cumsum(downward[..., ::-1], axis=-1)[..., ::-1]
-        return xp.exp(logs), logs.sum(axis=-1) + x[..., :-1].sum(axis=-1)
-
-    def forward(self, xp: Any, value: Any) -> Any:
-        logs = xp.log(value)
-        return xp.concatenate([xp.log(logs[..., 1:] - logs[..., :-1]), logs[..., -1:]], axis=-1)
+def declare(given: Parameters, options: Options, data: Spells) -> None:
+    """Only a guided model looks for the mode now. Any other waits until a transform is used."""
+    coordinates = Coordinates(options, given.priors)
+    if coordinates.size and given.guided and not (given.varied or given.supplied):
+        coordinates = modes_of(options, given.priors, data)[0].coordinates
+    centre = _Centre(coordinates, data)
+    given.coord("type", range(options.types))
+    for name in coordinates.priors:
+        shape, formula = coordinates.parameters[name].shape, given.design.formulas.get(name)
+        guess = centre.guess(name) if formula and given.guided else ()
+        if given.free(name) and (shape or not guess):
+            dims = ["knot" if name == "leisure_steps" else "type"] if shape else []
+            for dim in dims:
+                given.coord(dim, range(shape[0] or 0))
+            anchors = coordinates.anchors(name, given.variables)
+            given.add(name, Centred(centre, name), dims, anchors=anchors)
+        if guess:
+            given.around(name, *guess)
+        given.add(name)
 
 
-class Pivoted:
-    """μ, as a number of σ's from the log of one type's leisure value.
+@dataclass(frozen=True, eq=False)
+class _Centre:
+    coordinates: Coordinates
+    data: Spells
 
-    Durations tell how many firms can afford that type. Without this, the posterior is a curved
-    ridge whose width shrinks with σ.
-    """
+    @cached_property
+    def mode(self) -> Mode:
+        return modes_of(self.coordinates.options, self.coordinates.priors, self.data)[0]
 
-    def backward(self, xp: Any, x: Any, pivot: Any, sd: Any) -> tuple[Any, Any]:
-        return pivot[..., None] + sd[..., None] * x, xp.log(sd) + 0 * x[..., 0]
+    @cached_property
+    def frame(self) -> np.ndarray:
+        return self.mode.frame_in(self.coordinates)
 
-    def forward(self, xp: Any, value: Any, pivot: Any, sd: Any) -> Any:
-        return (value - pivot[..., None]) / sd[..., None]
+    def guess(self, name: str) -> tuple[float, float]:
+        """A parameter or a vector's factor, on its link's scale, and its sd given the rest."""
+        coordinates, parameter = self.coordinates, self.coordinates.parameters[name]
+        params = self.mode.peak.params if coordinates.size else stacked([coordinates.fixed])
+        assert parameter.link is not None
 
-
-def _log_odds(xp: Any, x: Any) -> tuple[Any, Any]:
-    if xp is pt:
-        return -pt.softplus(-x), -pt.softplus(x)
-    return -np.logaddexp(0, -x), -np.logaddexp(0, x)
-
-
-@dataclass
-class Coordinates:
-    """All the free parameters as one vector. ``pivot`` is the type for ``Pivoted``, if any."""
-
-    options: Options
-    priors: Mapping[str, Any]
-    pivot: int | None = None
-    maps: dict[str, Any] = field(init=False, default_factory=dict)
-    places: dict[str, slice] = field(init=False, default_factory=dict)
-
-    def __post_init__(self) -> None:
-        self.parameters, self.fixed = parameters_of(self.options), fixed_values(self.priors)
-        self.size = 0
-        for name, prior in self.priors.items():
-            if not isinstance(prior, Prior):
-                continue
-            parameter = self.parameters[name]
-            length = parameter.shape[0] or 1 if parameter.shape else 1
-            if parameter.structure == "simplex":
-                self.maps[name], length = Sticks(), length - 1
-            elif parameter.structure == "increasing":
-                self.maps[name] = Increasing()
-            elif name == MEAN and self.pivot is not None and np.isinf(support(prior)).all():
-                self.maps[name] = Pivoted()
-            else:
-                self.maps[name] = Interval(*support(prior))
-            self.places[name] = slice(self.size, self.size + length)
-            self.size += length
-
-    def anchors(self, name: str, params: Params, xp: Any = np) -> tuple[Any, ...]:
-        """The other variables on which a map depends."""
-        if not isinstance(self.maps[name], Pivoted):
-            return ()
-        leisure = leisure_of(self.options, params, xp)[..., self.pivot]
-        return xp.log(leisure + self.options.benefit), params["log_productivity_sd"]
-
-    def backward(self, x: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """For each row of x, the parameters with the fixed ones, and the log Jacobian."""
-        params = {name: np.array([value]).repeat(len(x), 0) for name, value in self.fixed.items()}
-        total = np.zeros(len(x))
-        for name, place in self.places.items():
-            value, log_slope = self.maps[name].backward(
-                np, x[:, place], *self.anchors(name, params)
+        def height(shift: float) -> float:
+            moved = {**params, name: parameter.link.shifted(params[name], shift)}  # type: ignore[union-attr]
+            return total_log_likelihood(
+                markets_of(coordinates.options, moved).vector()[0], self.data
             )
-            params[name] = value if self.parameters[name].shape else value[:, 0]
-            total += log_slope
-        return params, total
 
-    def forward(self, params: Params) -> np.ndarray:
-        """The inverse, of ``stacked`` parameters."""
-        parts = [
-            each.forward(np, np.atleast_2d(params[n].T).T, *self.anchors(n, params))
-            for n, each in self.maps.items()
-        ]
-        return np.hstack(parts)
+        curvature = (2 * height(0) - height(_NUDGE) - height(-_NUDGE)) / _NUDGE**2
+        guess = 0.0 if parameter.shape else float(parameter.link.of(params[name][0]))
+        return guess, 1 / math.sqrt(curvature) if 1 < curvature < math.inf else 1.0
 
-    def sheared(self, x: np.ndarray, params: Params) -> np.ndarray:
-        """The point that is ``x`` under another pivot, given its ``params``. Volumes are kept."""
-        x = x.copy()
-        if MEAN in self.maps:
-            mean, anchors = params[MEAN][:, None], self.anchors(MEAN, params)
-            x[:, self.places[MEAN]] = self.maps[MEAN].forward(np, mean, *anchors)
-        return x
+
+@dataclass(frozen=True, eq=False)
+class Centred(Coordinate):
+    """One of the ``maps``, with zero at the mode and a unit of about one sd."""
+
+    centre: _Centre
+    parameter: str
+
+    def free_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        return (shape[0] - 1,) if isinstance(self._map, Sticks) else shape
+
+    def backward(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return self._own_shape(self._mapped(x, inputs)[0])
+
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        centre, spread = self._frame
+        x = self._map.forward(self._vector(value), *inputs[2:])
+        return self._own_shape((x - centre) / spread)
+
+    def log_jac_det(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return self._mapped(x, inputs)[1] + np.log(self._frame[1]).sum()
+
+    @property
+    def _map(self) -> Map:
+        return self.centre.coordinates.maps[self.parameter]
+
+    @property
+    def _frame(self) -> np.ndarray:
+        return self.centre.frame[:, self.centre.coordinates.places[self.parameter]]
+
+    @property
+    def _is_vector(self) -> bool:
+        return bool(self.centre.coordinates.parameters[self.parameter].shape)
+
+    def _mapped(
+        self, x: TensorVariable, inputs: tuple[TensorVariable, ...]
+    ) -> tuple[TensorVariable, TensorVariable]:
+        centre, spread = self._frame
+        return self._map.backward(centre + spread * self._vector(x), *inputs[2:])
+
+    def _vector(self, x: TensorVariable) -> TensorVariable:
+        return x if self._is_vector else pt.shape_padright(x)
+
+    def _own_shape(self, x: TensorVariable) -> TensorVariable:
+        return x if self._is_vector else x[..., 0]

@@ -24,7 +24,7 @@ class Cover:
 
     def draw(self, n: int, rng: Generator) -> np.ndarray:
         """Independent draws."""
-        prior = prior_draws(self.coordinates.options, self.coordinates.priors, n, rng)
+        prior = prior_draws(self.coordinates, n, rng)
         x, part = self.coordinates.forward(prior), rng.choice(self.weights.size, n, p=self.weights)
         for k, mode in enumerate(self.modes):
             count = np.count_nonzero(part == k)

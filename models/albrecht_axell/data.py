@@ -7,9 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from laborzoo.data.spells import evenly_spread, follow_up, read_durations
 from laborzoo.data.table import Table
 from laborzoo.step_methods.albrecht_axell.likelihood import CENSORED, EXITED, HIRED
 
+from ..design import Design
+
+OUTCOMES = ("duration", "duration_max", "completed", "exited", "wage")
 MAX_DURATION = 1_000_000
 NO_WAGE_SCALE = 100.0
 """The unit of money when there are no wages. The paper sets z₀ to it."""
@@ -28,17 +32,32 @@ class Distinct(NamedTuple):
         return cls(distinct, np.bincount(at, counts, len(distinct)), np.repeat(at, counts))
 
 
+class InMarkets(NamedTuple):
+    """Distinct rows sorted by market, the market of each, and each worker's row."""
+
+    market: np.ndarray
+    rows: np.ndarray
+    row_of: np.ndarray
+
+    @classmethod
+    def of(cls, pooled: Distinct, market: np.ndarray) -> "InMarkets":
+        size = len(pooled.rows) or 1
+        keys, row_of = np.unique(market * size + pooled.row_of, return_inverse=True)
+        return cls(keys // size, pooled.rows[keys % size], row_of)
+
+
 @dataclass(frozen=True, eq=False)
 class Spells:
-    """``spells`` covers every worker, and ``paid`` those who report a wage.
+    """``spells`` covers every worker, and ``paid`` those who report a wage, whatever their market.
 
-    Their rows are as in ``custom_ops.nash_spells``. ``wage`` is by worker, and may be NaN.
+    Their rows are those that the likelihood kernels take. ``wage`` is by worker, and may be NaN.
     """
 
     frame: pd.DataFrame
     spells: Distinct
     paid: Distinct
     wage: np.ndarray
+    design: Design
 
     @property
     def units(self) -> int:
@@ -73,6 +92,36 @@ class Spells:
             return MAX_DURATION
         return int(np.clip((least + width - (closed == CENSORED)).max(), 1, MAX_DURATION))
 
+    @cached_property
+    def by_market(self) -> tuple[InMarkets, InMarkets]:
+        """``spells`` and ``paid``, with workers in different markets kept apart."""
+        market = self.design.market
+        return InMarkets.of(self.spells, market), InMarkets.of(self.paid, market[self.has_wage])
+
+    @property
+    def duration(self) -> np.ndarray:
+        """By worker: the duration, or the first of its bin."""
+        return self.spells.rows[self.spells.row_of, 0]
+
+    @property
+    def width(self) -> np.ndarray:
+        """By worker: how many durations the spell might have."""
+        return self.spells.rows[self.spells.row_of, 1]
+
+    @property
+    def records(self) -> dict[str, np.ndarray]:
+        """By worker: what was seen, and for how long the spell was or would have been followed."""
+        closed, least = self.spells.rows[self.spells.row_of, 2], self.duration
+        censored = closed == CENSORED
+        watched = least + np.floor(self.width * evenly_spread(2 * least + censored))
+        # A spell that closed at some duration was followed beyond it.
+        limit = follow_up(watched + 0.5 * ~censored, censored)
+        last = least + self.width - 1
+        if (censored & (self.width > 1) & (last == last.max())).any():  # The survey ended there.
+            limit = np.minimum(limit, last.max())
+        flags = {"completed": closed == HIRED, "exited": closed == EXITED, "width": self.width}
+        return flags | {"wage_seen": self.has_wage, "follow_up": limit}
+
     def number(self, closed: int) -> int:
         """The spells that closed in this way."""
         return int(self.spells.counts[self.spells.rows[:, 2] == closed].sum())
@@ -84,21 +133,14 @@ class Spells:
         return isinstance(other, Spells) and np.array_equal(self.observed, other.observed, True)
 
 
-def read_spells(table: Table) -> Spells:
+def read_spells(table: Table, design: Design) -> Spells:
     """Check every row."""
     table.require("duration")
-    duration = _periods(table, "duration")
+    duration, last, completed = read_durations(table, first=0, grouped=True)
     table.refuse(np.isnan(duration), "duration", "missing", "Remove such rows.")
-    last = _periods(table, "duration_max") if "duration_max" in table else duration
-    last = np.where(np.isnan(last), duration, last)
-    table.refuse(
-        last < duration,
-        "bin",
-        "reversed: it ends before it starts",
-        "duration is a bin's first value and duration_max its last, both included.",
-    )
+    table.refuse(last > MAX_DURATION, "duration", f"above {MAX_DURATION:,}", "Use a longer period.")
     exited = table.flags("exited", False)
-    completed = table.flags("completed", True) if "completed" in table else ~exited
+    completed = completed if "completed" in table else ~exited
     table.refuse(
         exited & completed,
         "spell",
@@ -125,23 +167,12 @@ def read_spells(table: Table) -> Spells:
     rows = np.column_stack([duration, last - duration + 1, closed, np.log(wage)])
     some, paid = counts > 0, (counts > 0) & ~np.isnan(wage)
     return Spells(
-        frame,
+        frame.assign(**design.covariates),
         Distinct.of(rows[some, :3], counts[some]),
         Distinct.of(rows[paid], counts[paid]),
         np.repeat(wage, counts),
+        design,
     )
-
-
-def _periods(table: Table, column: str) -> np.ndarray:
-    periods = table.numbers(column)
-    table.refuse(
-        (periods < 0) | (periods % 1 > 0),
-        column,
-        "negative or fractional",
-        "Count whole periods from 0, which is a job taken in the first period.",
-    )
-    table.refuse(periods > MAX_DURATION, column, f"above {MAX_DURATION:,}", "Use a longer period.")
-    return periods
 
 
 def _wages(table: Table, completed: np.ndarray) -> np.ndarray:

@@ -13,8 +13,8 @@ from laborzoo.results.estimate import Estimate
 from ..base import Problem
 from ..priors import Prior
 from . import identification
-from .coordinates import MEAN, Coordinates
 from .data import Spells
+from .maps import MEAN, Coordinates
 from .options import Options
 from .peaks import Peak, climb_from_several_starts
 from .priors import parameters_of

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from laborzoo.step_methods.albrecht_axell.likelihood import HIRED
 
 from ..priors import Prior
-from .coordinates import MEAN, Coordinates
 from .data import Spells
+from .maps import MEAN, Coordinates
 from .options import Options
 
 
@@ -56,10 +56,12 @@ def caveats(options: Options, data: Spells, priors: Mapping[str, Any]) -> list[s
     """Reasons that the priors, and not the data, will decide some parameters."""
     found = []
     if options.equilibrium and not (count := counts(options, data, priors)).passed:
+        where = " within a market" * bool(data.design.formulas)
         found.append(
-            f"This specification fails the identification count: it has {count.structural} free "
-            f"parameters, and its reduced form has {count.reduced_form}. Some structural "
-            "parameters, and any policy result, are not decided by the data. Fix some, or use "
+            f"This specification fails the identification count{where}: it has "
+            f"{count.structural} free parameters, and its reduced form has {count.reduced_form}. "
+            "Some structural parameters, and any policy result, are not decided by "
+            f"{'one market' if where else 'the data'}. Fix some, or use "
             + ("more types." if data.has_wages else "wages, or more types with polynomial leisure.")
         )
     bins = len({(least, width) for least, width, closed in data.spells.rows if closed == HIRED})

@@ -3,10 +3,9 @@
 Both sides treat leaving the market as censoring, as (14) does.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from laborzoo.errors import DataError, SpecificationError
 from laborzoo.step_methods.albrecht_axell.likelihood import HIRED
@@ -18,7 +17,7 @@ MAX_CELLS = 5_000
 _LEAST_HIRES = 5
 
 
-def checked_edges(edges: Any) -> np.ndarray:
+def checked_edges(edges: ArrayLike) -> np.ndarray:
     """Cell k holds the durations from ``edges[k]`` to ``edges[k + 1]`` − 1."""
     array = np.array(edges, object)
     whole = array.ndim == 1 and all(isinstance(x, int | np.integer) for x in array)
@@ -31,7 +30,7 @@ def checked_edges(edges: Any) -> np.ndarray:
     return array.astype(int)
 
 
-def kaplan_meier(data: Spells, edges: Any = None) -> pd.DataFrame:
+def kaplan_meier(data: Spells, edges: ArrayLike | None = None) -> pd.DataFrame:
     """By cell: those at risk, the hires, the hazard, and survival to the cell's end.
 
     For exact spells this is the product-limit estimate. In a bin, a censored spell is at risk for
@@ -84,11 +83,13 @@ def edges_of(table: pd.DataFrame) -> np.ndarray:
     return np.append(0, table.index.get_level_values("duration_max") + 1)
 
 
-def survival_of(market: Market, edges: np.ndarray) -> np.ndarray:
-    """P(d ≥ edge), with a row for each market."""
-    staying = 0 - np.expm1(market.log_hazards)
-    by_type = (market.shares[:, [j]] * staying[:, [j]] ** edges for j in range(staying.shape[1]))
-    return sum(by_type, np.zeros(edges.size))
+def survival_of(market: Market, weights: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """P(d ≥ edge) among all the workers, by draw. The arguments have the rows of ``Draws``."""
+    shares = market.shares.reshape(-1, weights.size, market.shares.shape[1]) * weights[:, None]
+    shares = shares.reshape(len(shares), -1)
+    staying = 0 - np.expm1(market.log_hazards).reshape(shares.shape)
+    each = (shares[:, [j]] * staying[:, [j]] ** edges for j in range(staying.shape[1]))
+    return sum(each, np.zeros(edges.size))
 
 
 def hazards_of(survival: np.ndarray) -> np.ndarray:
@@ -115,7 +116,10 @@ def chi_square(market: Market, data: Spells, edges: np.ndarray) -> np.ndarray:
     survival = np.append(1, kaplan_meier(data, edges)["kaplan_meier_survival"])
     if np.isnan(survival).any():
         raise DataError("Nobody is watched to the end of the last cell. End the edges sooner.")
-    observed, fitted = -np.diff(survival), 0 - np.diff(survival_of(market, edges))
+    observed, fitted = (
+        -np.diff(survival),
+        0 - np.diff(survival_of(market, data.design.shares, edges)),
+    )
     impossible = np.where(observed > 0, np.inf, 0) + np.zeros_like(fitted)
     with np.errstate(over="ignore"):
         terms = np.divide((observed - fitted) ** 2, fitted, out=impossible, where=fitted > 0)

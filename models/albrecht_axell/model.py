@@ -4,16 +4,20 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial, wraps
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
+import xarray as xr
 from numpy.random import Generator
 
 from laborzoo.arguments import generator, whole_number
-from laborzoo.custom_ops.nash import inputs as nash_inputs
+from laborzoo.custom_ops import nash_equilibrium
+from laborzoo.custom_ops.nash.inputs import check_economies
 from laborzoo.data.reader import Columns
 from laborzoo.data.table import Table
+from laborzoo.distributions import SpellAndWage
 from laborzoo.errors import DataError, SpecificationError, TrustWarning, unknown
 from laborzoo.inference import sampling
 from laborzoo.inference.evidence import Evidence
@@ -22,21 +26,27 @@ from laborzoo.results.fit import Fit
 from laborzoo.step_methods import Sweeper
 from laborzoo.step_methods.albrecht_axell.likelihood import EXITED
 
-from ..base import Model, Problem
+from .. import people
+from ..base import Model, Problem, Seed
+from ..definition import Parameters
 from ..parameters import Parameter
 from ..priors import Prior
-from . import distributions, identification, plots, smc
-from .data import MAX_DURATION, Spells, read_spells
+from . import identification, plots, smc
+from .coordinates import declare
+from .data import MAX_DURATION, OUTCOMES, Spells, read_spells
 from .estimate import estimate
-from .market import economies_of, stacked, symbolic_market
-from .modes import missed_modes, modes_of, notable_modes
+from .likelihood import Durations, WagesGivenSpells, log_likelihood
+from .market import economies_of, error_sd_of, leisure_of, shares_of, stacked
+from .modes import missed_modes, notable_modes
 from .options import MAX_TYPES, Options
 from .policy import POLICIES
 from .priors import parameters_of
 from .samplers import make_sweeper
 from .simulator import simulate
-from .surface import log_likelihood
 from .tables import Reports
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _DERIVED = ("leisure", "shares", "arrival", "offer_probs", "wages", "hazards")
 _STARTS = 20
@@ -63,8 +73,8 @@ class AlbrechtAxell(Reports):
         The sd of a log wage's reporting error is ``"common"``, or ``"separate"`` for each wage.
     benefit, minimum_wage
         The policy in force in the data.
-    priors, wage_scale
-        See ``Model``.
+    formulas, priors, wage_scale
+        See ``Model``. Each distinct row of terms is a market, with its own equilibrium.
 
     Durations are whole periods that count from 0, which is a job taken in the first period.
     """
@@ -73,13 +83,40 @@ class AlbrechtAxell(Reports):
     _columns: ClassVar[tuple[str, ...]] = ("exited",)
     _own_samplers: ClassVar[tuple[str, ...]] = ("smc",)
 
-    def _define(self, problem: Problem[Spells]) -> None:
-        params = distributions.declare(modes_of(self, problem.priors, problem.data)[0])
-        market = symbolic_market(self, params)
-        distributions.observe_spells(market, self.types, problem.data)
-        if problem.data.has_wages:
-            distributions.observe_wages(market, self.types, problem.data)
-        distributions.report_derived(self, params, market)
+    def _define(self, spells: Spells, given: Parameters) -> None:
+        declare(given, self, spells)
+        market, each = given.markets, ["type"]
+        shares, exit_rate = shares_of(self, market), market.get("exit_rate", 0.0)
+        if self.shares == "binomial":
+            shares = given.report("shares", shares, each)
+
+        if self.equilibrium:
+            leisure = leisure_of(self, market)
+            if self.leisure == "polynomial":
+                leisure = given.report("leisure", leisure, each)
+            firms = market["log_productivity_mean"], market["log_productivity_sd"], market["alpha"]
+            policy = self.benefit, self.minimum_wage
+            solved = nash_equilibrium(leisure, shares, *firms, exit_rate, self.discount, *policy)
+            arrival = given.report("arrival", solved.arrival)
+            offer_probs = given.report("offer_probs", solved.offer_probs, each)
+            report = given.report if spells.has_wages else given.summarise
+            wages = report("wages", solved.wages, each)
+        else:
+            arrival, offer_probs, wages = map(market.get, ["arrival", "offer_probs", "wages"])
+        accepted = pt.cumsum(offer_probs[..., ::-1], axis=-1)[..., ::-1]  # Type j takes wⱼ and up.
+        given.summarise("hazards", arrival[..., None] * accepted, each)
+
+        # Given the offers' probabilities, a duration does not depend on what they pay.
+        search = offer_probs, arrival, shares
+        searcher = SpellAndWage.dist(np.ones(self.types), *search, 1.0, exit_rate)
+        given.observe(
+            "duration", searcher, spells.duration, ["spell"], kind=Durations, **spells.records
+        )
+        if spells.has_wages:
+            searcher = SpellAndWage.dist(wages, *search, error_sd_of(self, market), exit_rate)
+            hires: dict[str, Any] = {"duration": spells.duration, "width": spells.width}
+            hires |= {"among": spells.has_wage, "kind": WagesGivenSpells}
+            given.observe("wage", searcher, spells.wage, ["hire"], **hires)
 
     def __post_init__(self) -> None:
         self._check_options()
@@ -87,7 +124,8 @@ class AlbrechtAxell(Reports):
             raise SpecificationError("Eckstein and Wolpin state no priors. Use the defaults.")
         super().__post_init__()
         for name, prior in self.priors.items():
-            vector = self._parameters()[name].shape and isinstance(prior, Prior)
+            own = self._parameters().get(name)
+            vector = own and own.shape and isinstance(prior, Prior)
             if vector and prior.family not in ("Dirichlet", "LogNormal"):
                 raise SpecificationError(f"The prior on {name} must be LogNormal, not {prior}.")
 
@@ -96,7 +134,8 @@ class AlbrechtAxell(Reports):
         # The same warnings are issued below, with those that only the draws can show.
         with warnings.catch_warnings(action="ignore", category=TrustWarning):
             fit = super().fit(*args, **kwargs)
-        fit = replace(fit, caveats=(*fit.caveats, *missed_modes(fit, fit.checked)))
+        caveats = dict.fromkeys([*fit.caveats, *missed_modes(fit, fit.checked)])
+        fit = replace(fit, caveats=tuple(caveats))
         fit.warn()
         return fit
 
@@ -104,31 +143,36 @@ class AlbrechtAxell(Reports):
         self,
         params: Mapping[str, Any],
         n: int,
-        random_seed: int | Generator | None = None,
+        random_seed: Seed = None,
         *,
         censor_at: int = MAX_DURATION,
+        covariates: object = None,
     ) -> pd.DataFrame:
         """Simulated spells of ``n`` entrants, followed for ``censor_at`` periods.
 
-        They have wages if ``params`` has an ``error_sd``.
+        They have wages if ``params`` has an ``error_sd``. A model with formulas needs
+        ``covariates``: a row for each entrant, or rows to draw from.
         """
         if whole_number("censor_at", censor_at, least=1) > MAX_DURATION:
             raise SpecificationError(f"censor_at may be at most {MAX_DURATION:,}.")
-        n, rng = self._units(n), generator(random_seed)
-        return simulate(self, self._checked(params), n, rng, censor_at).assign(simulated=True)
+        cohort = partial(simulate, self, limit=censor_at)
+        return self._simulated(cohort, params, n, random_seed, covariates)
 
     def mle(
         self,
-        data: Any,
+        data: object,
         *,
         columns: Columns = None,
         starts: int = _STARTS,
-        random_seed: int | Generator | None = 0,
+        random_seed: Seed = 0,
     ) -> Estimate:
-        """Maximum likelihood: the best of ``starts`` climbs. The default seed makes it repeat."""
+        """Maximum likelihood: the best of ``starts`` climbs. The default seed makes it repeat.
+
+        With formulas there is one climb, from the posterior mode of all the workers as one market.
+        """
         starts = whole_number("starts", starts, least=1)
         problem = self._problem(data, columns)
-        return self._doubted(estimate(self, problem, starts, generator(random_seed)), problem)
+        return self._doubted(self._mle(problem, starts, random_seed), problem)
 
     def _check_options(self) -> None:
         for option in fields(Options):
@@ -168,12 +212,12 @@ class AlbrechtAxell(Reports):
 
     def _checked(self, params: Mapping[str, Any]) -> dict[str, Any]:
         values = super()._checked(params)
-        if self.equilibrium:
-            nash_inputs.check_economies(economies_of(self, stacked([values])))
+        if self.equilibrium and not self.formulas:
+            check_economies(economies_of(self, stacked([values])))
         return values
 
     def _read(self, table: Table) -> Spells:
-        return read_spells(table)
+        return read_spells(table, self._design(table, OUTCOMES))
 
     def _needs(self, data: Spells) -> list[str]:
         exits = data.records_exits or "exit_rate" in self.priors
@@ -184,7 +228,7 @@ class AlbrechtAxell(Reports):
             raise DataError("Some workers exited, but exit_rate is fixed at 0. Give it a prior.")
         return identification.notes(self, data, priors)
 
-    def _problem(self, data: Any, columns: Columns = None) -> Problem[Spells]:
+    def _problem(self, data: object, columns: Columns = None) -> Problem[Spells]:
         problem = super()._problem(data, columns)
         if self.leisure == "free" or problem.data.has_wages or self.benefit or self.minimum_wage:
             return problem
@@ -201,7 +245,7 @@ class AlbrechtAxell(Reports):
 
     def _sample(
         self, problem: Problem[Spells], sampler: str, run: sampling.Run, keep_latent: bool
-    ) -> Any:
+    ) -> xr.DataTree:
         if sampler == "smc":
             with self._build(problem):
                 return smc.by_smc(self, problem, run, keep_latent)
@@ -213,7 +257,11 @@ class AlbrechtAxell(Reports):
 
     def _nuts_effort(self, problem: Problem[Spells]) -> sampling.Effort:
         # α and μ trade off along a bent ridge.
-        return sampling.Effort(0.98, transitions=3) if self.equilibrium else sampling.Effort()
+        return (
+            sampling.Effort(0.98, transitions=3)
+            if self.equilibrium
+            else super()._nuts_effort(problem)
+        )
 
     def _log_evidence(self, fit: Fit, method: str, rng: Generator, **options: Any) -> Evidence:
         data = fit.checked
@@ -232,23 +280,29 @@ class AlbrechtAxell(Reports):
         return replace(evidence, warnings=(*evidence.warnings, doubt))
 
     def _simulate(self, params: dict[str, Any], n: int, rng: Generator) -> pd.DataFrame:
-        return simulate(self, params, n, rng, MAX_DURATION)
+        return simulate(self, params, n, rng)
 
     def _predict(self, fit: Fit, n: int, draws: int, rng: Generator) -> list[pd.DataFrame]:
-        limit = fit.checked.follow_up
-        return [simulate(self, params, n, rng, limit) for params in fit.parameter_draws(draws)]
+        limit, design = getattr(fit.checked, "fitted", fit.checked).follow_up, fit.checked.design
+        cohort = partial(simulate, self, limit=limit)
+        return [people.simulate(cohort, x, design, n, rng) for x in fit.parameter_draws(draws)]
 
     def _likelihood(self, data: Spells) -> Callable[[dict[str, Any]], np.ndarray]:
         return partial(log_likelihood, self, data)
 
-    def _mle(self, problem: Problem[Spells]) -> Estimate:
-        return estimate(self, problem, _STARTS, generator(0))
+    def _mle(self, problem: Problem[Spells], starts: int = _STARTS, seed: Seed = 0) -> Estimate:
+        if not self.formulas:
+            return estimate(self, problem, starts, generator(seed))
+        found = super()._mle(problem)
+        note = "With formulas there is one climb, so a higher maximum may exist."
+        warnings = *self._caveats(problem), *found.warnings
+        return replace(found, notes=(*found.notes, note), warnings=warnings)
 
-    def _plots(self) -> Mapping[str, Callable[[Fit, Any], None]]:
+    def _plots(self) -> Mapping[str, Callable[[Fit, "Axes"], None]]:
         kinds = {"fit": plots.draw_survival, "hazard": plots.draw_hazard, "wages": plots.draw_wages}
         return kinds | ({"minimum_wage": plots.draw_minimum_wage} if self.equilibrium else {})
 
     def _counterfactual(self, fit: Fit, level: float, **policy: Any) -> pd.DataFrame:
-        for name in policy.keys() - {*POLICIES, "relative", "horizon"}:
+        for name in policy.keys() - {*POLICIES, "relative", "horizon", "covariates"}:
             raise SpecificationError(unknown("policy", name, POLICIES))
         return self.counterfactual(fit, level=level, **policy)

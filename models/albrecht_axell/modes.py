@@ -1,16 +1,18 @@
 """The posterior's modes: where the chains start, and whether they missed one."""
 
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
+from laborzoo.inference.optimiser import jacobian
 from laborzoo.results.fit import Fit
 
 from ..parameters import FrozenMapping
 from .data import Spells
+from .maps import Coordinates
 from .market import Params, stacked
 from .options import Options
 from .peaks import Peak, climb_from_several_starts
@@ -31,11 +33,15 @@ class Mode:
         self.log_volume = -np.log(self._curvatures).sum() / 2
         self.log_mass = peak.height + self.log_volume
 
-    @cached_property
-    def frame(self) -> np.ndarray:
-        """Two rows, for the PyMC model: the centre, and each coordinate's sd up to 1."""
-        spreads = np.sqrt((self._axes**2 / self._curvatures).sum(axis=1))
-        return np.array([self.peak.x, np.minimum(spreads, 1)])
+    def frame_in(self, coordinates: Coordinates) -> np.ndarray:
+        """Two rows, under any pivot: the centre, and each coordinate's sd up to 1."""
+
+        def moved(x: np.ndarray) -> np.ndarray:
+            return coordinates.sheared(x[None], self.coordinates.backward(x[None])[0])[0]
+
+        axes = jacobian(moved, self.peak.x, 1e-6) @ self._axes
+        spreads = np.sqrt((axes**2 / self._curvatures).sum(axis=1))
+        return np.array([moved(self.peak.x), np.minimum(spreads, 1)])
 
     def whitened(self, x: np.ndarray) -> np.ndarray:
         """In sds along the principal axes."""
@@ -54,7 +60,7 @@ def modes_of(
     options: Options, priors: Mapping[str, Any], data: Spells, starts: int = STARTS
 ) -> list[Mode]:
     """The distinct modes that a search finds, the heaviest first. The search always repeats."""
-    return _modes(options, FrozenMapping(priors), data, starts)
+    return _modes(options, FrozenMapping(Coordinates(options, priors).priors), data, starts)
 
 
 @lru_cache(maxsize=4)
@@ -76,6 +82,10 @@ def notable_modes(fit: Fit, data: Spells) -> dict[Mode, float]:
 
 def missed_modes(fit: Fit, data: Spells) -> list[str]:
     """Warnings, if no draw came near a mode that matters or if the chains sit apart."""
+    apart = "The chains sit apart, so the posterior may have several modes."
+    are_apart = bool((fit._convergence["r_hat"] > _APART).any())
+    if fit.model.formulas:  # The search is for one market's modes.
+        return [f"{apart} Raise tune, or narrow the priors to the one that you mean."] * are_apart
     modes, draws = modes_of(fit.model, fit.priors, data), stacked(fit.parameter_draws())
     near = stats.chi2.ppf(0.99, modes[0].coordinates.size)
     missed = [
@@ -90,6 +100,4 @@ def missed_modes(fit: Fit, data: Spells) -> list[str]:
             f"and no draw came near {len(missed)} that may hold {sum(missed):.0%} of the mass. "
             f"{remedy}"
         ]
-    if (fit._convergence["r_hat"] > _APART).any():
-        return [f"The chains sit apart, so the posterior may have several modes. {remedy}"]
-    return []
+    return [f"{apart} {remedy}"] * are_apart

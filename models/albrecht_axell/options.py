@@ -1,6 +1,9 @@
 """The options of ``AlbrechtAxell``. The command line reads them without importing PyMC."""
 
 from dataclasses import dataclass, field
+from typing import Any
+
+from ..options import FORMULAS
 
 MAX_TYPES = 20
 
@@ -38,3 +41,4 @@ class Options:
     minimum_wage: float = field(
         default=0.0, metadata={"help": "The minimum wage in force in the data."}
     )
+    formulas: Any = field(default=None, kw_only=True, metadata=FORMULAS)

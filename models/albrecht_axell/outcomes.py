@@ -10,7 +10,7 @@ from laborzoo.custom_ops.nash.response import MEAN, SD
 from laborzoo.custom_ops.nash.search import converged
 from laborzoo.step_methods.albrecht_axell.likelihood import geometric, log_one_less
 
-from .market import Market, in_equilibrium
+from .market import Draws, Market, in_equilibrium
 
 
 def log_employment(market: Market) -> np.ndarray:
@@ -65,6 +65,14 @@ def market_outcomes(market: Market, horizon: int, wages: bool) -> pd.DataFrame:
         columns["mean_offer"] = (market.offer_probs() * levels).sum(axis=-1)
         columns["mean_accepted"] = (accepted_probs(market) * levels).sum(axis=-1)
     return pd.DataFrame(columns)
+
+
+def over_workers(outcomes: pd.DataFrame, draws: Draws) -> pd.DataFrame:
+    """By draw: the mean over workers of their own market's outcome, and the lowest wage of all."""
+    means = pd.DataFrame(draws.mean(outcomes.to_numpy()), columns=outcomes.columns)
+    if "lowest_wage" in outcomes:
+        means["lowest_wage"] = draws.by_draw(outcomes["lowest_wage"].to_numpy()).min(axis=1)
+    return means
 
 
 def economy_outcomes(economies: np.ndarray, horizon: int) -> pd.DataFrame:

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy import optimize
 
 from laborzoo.errors import ConvergenceError
-from laborzoo.inference.optimiser import jacobian
+from laborzoo.inference.optimiser import ascend, jacobian
 
-from .coordinates import MEAN, Coordinates
 from .data import Spells
+from .maps import MEAN, Coordinates
 from .market import leisure_of
 from .options import Options
 from .surface import Surface, prior_draws
@@ -68,9 +67,8 @@ def climb_from_several_starts(
     peaks = []
     # A line search tries values that overflow. They have a height of −∞, and it backs away.
     with np.errstate(all="ignore"):
-        candidates = surface(None).coordinates.forward(
-            prior_draws(options, priors, starts * _CANDIDATES, rng)
-        )
+        plain = surface(None).coordinates
+        candidates = plain.forward(prior_draws(plain, starts * _CANDIDATES, rng))
         for group in np.split(candidates, starts):
             heights = surface(None).heights(group)
             if not (possible := np.flatnonzero(np.isfinite(heights))).size:
@@ -92,15 +90,10 @@ def climb_from_several_starts(
 
 
 def _climb(surface: Surface, start: Peak) -> Peak:
-    def downhill(x: np.ndarray) -> tuple[float, np.ndarray]:
-        height, gradient = surface.slope(x)
-        return -height, -gradient
-
     same = surface is start.surface
     x = start.x if same else surface.coordinates.forward(start.params)[0]
-    limits = {"maxiter": _ITERATIONS, "gtol": 1e-2 if surface.with_prior else 1e-5}
-    found = optimize.minimize(downhill, x, jac=True, method="BFGS", options=limits)
-    if not np.isfinite(found.fun):
+    gtol = 1e-2 if surface.with_prior else 1e-5
+    x, height, level = ascend(surface.slope, x, gtol, _ITERATIONS)
+    if not np.isfinite(height):
         return start
-    settled = found.success or (same and -found.fun < start.height + _STALLED)
-    return Peak(surface, found.x, -found.fun, bool(settled))
+    return Peak(surface, x, height, level or (same and height < start.height + _STALLED))

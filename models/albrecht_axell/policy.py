@@ -1,10 +1,10 @@
-"""A minimum wage or a benefit, with the equilibrium solved again for every posterior draw."""
+"""A minimum wage or a benefit, with the equilibrium solved again for every draw and market."""
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from laborzoo.custom_ops.nash import inputs as nash_inputs
 from laborzoo.custom_ops.nash.response import BENEFIT, EXIT_RATE, MINIMUM_WAGE
@@ -12,7 +12,9 @@ from laborzoo.errors import SpecificationError, warn_of
 from laborzoo.results.policy import changes
 
 from ..priors import is_number
-from .outcomes import economy_outcomes
+from .market import Draws, economies_of
+from .options import Options
+from .outcomes import economy_outcomes, over_workers
 
 POLICIES = {"minimum_wage": MINIMUM_WAGE, "benefit": BENEFIT}
 MAX_POLICIES = 2_500
@@ -20,7 +22,12 @@ _ROUNDING = 1e-9  # A smaller relative change is none.
 
 
 def counterfactual(
-    economies: np.ndarray, policy: dict[str, Any], relative: bool, horizon: int, level: float
+    options: Options,
+    draws: Draws,
+    policy: dict[str, ArrayLike | None],
+    relative: bool,
+    horizon: int,
+    level: float,
 ) -> pd.DataFrame:
     """A row per outcome, under an index level for each policy that was given as a list."""
     grids = {name: _grid(name, given) for name, given in policy.items() if given is not None}
@@ -30,6 +37,7 @@ def counterfactual(
         raise SpecificationError(f"The grid may hold at most {MAX_POLICIES:,} policies.")
     if not isinstance(relative, bool):
         raise SpecificationError(f"relative must be True or False, not {relative!r}.")
+    economies = economies_of(options, draws.params)
     if (economies[:, EXIT_RATE] == 0).any():
         warn_of(
             [
@@ -37,8 +45,9 @@ def counterfactual(
                 "the steady state puts no cost on unemployment. Give exit_rate a value above 0."
             ]
         )
-    before = economy_outcomes(economies, horizon)
-    unit = before["lowest_wage"].to_numpy() if relative else 1.0
+    by_market = economy_outcomes(economies, horizon)
+    unit = by_market["lowest_wage"].to_numpy() if relative else 1.0
+    before = over_workers(by_market, draws)
     listed, tables = [name for name in grids if np.ndim(policy[name])], {}
     for values in product(*grids.values()):
         chosen, changed = dict(zip(grids, values, strict=True)), economies.copy()
@@ -46,14 +55,14 @@ def counterfactual(
             changed[:, POLICIES[name]] = value * unit
         if nash_inputs.no_firm_can_pay(changed).all():
             raise SpecificationError(nash_inputs.unpayable(np.median(changed, axis=0)))
-        after = economy_outcomes(changed, horizon)
+        after = over_workers(economy_outcomes(changed, horizon), draws)
         rises = (after - before > _ROUNDING * before.abs()).mean()
         table = changes(before, after, level).assign(probability_rises=rises)
         tables[tuple(chosen[name] for name in listed)] = table
     return pd.concat(tables, names=listed) if listed else tables[()]
 
 
-def _grid(name: str, given: Any) -> list[float]:
+def _grid(name: str, given: ArrayLike) -> list[float]:
     values = np.array(given, dtype=object).ravel()
     if not (values.size and all(is_number(x) and 0 <= x < np.inf for x in values)):
         raise SpecificationError(

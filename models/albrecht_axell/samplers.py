@@ -35,6 +35,11 @@ def make_sweeper(options: Options, problem: Problem[Spells], improved: bool) -> 
             "The Gibbs conditionals cover only equilibrium=False: in equilibrium every parameter "
             "moves every hazard. Use sampler='nuts' or sampler='smc'."
         )
+    if problem.design.formulas:
+        raise SamplerError(
+            "The Gibbs conditionals need all workers to be in one market, so they take no "
+            "formulas. Use sampler='nuts'."
+        )
     free = {name: prior for name, prior in problem.priors.items() if isinstance(prior, Prior)}
     if ("arrival" in free) != ("offer_probs" in free):
         raise SamplerError(

@@ -6,29 +6,50 @@ from numpy.random import Generator
 
 from laborzoo.errors import SpecificationError
 
-from .market import Params, market_of
+from .data import MAX_DURATION
+from .market import Market, Params, markets_of, stacked
 from .options import Options
+from .priors import parameters_of
 
 
-def simulate(options: Options, params: Params, n: int, rng: Generator, limit: int) -> pd.DataFrame:
+def simulate(
+    options: Options, params: Params, n: int, rng: Generator, limit: int = MAX_DURATION
+) -> pd.DataFrame:
     """Spells followed for ``limit`` periods, with wages if there is an ``error_sd``."""
     if "error_sd" in params and not (options.equilibrium or "wages" in params):
         raise SpecificationError("params has error_sd but no wages. Give both, or neither.")
-    market = market_of(options, params)
-    kind = rng.choice(options.types, n, p=market.shares / market.shares.sum())
-    rates = np.append(np.exp(market.log_hazards), market.exit_rate)
+    market, own = _markets(options, params, n)
+    shares = np.cumsum(market.shares / market.shares.sum(axis=1, keepdims=True), axis=1)
+    kind = (shares[own, :-1] <= rng.random((n, 1))).sum(axis=1)
     with np.errstate(divide="ignore", over="ignore"):  # At a rate of 0 the wait is endless.
-        scales = 1 / np.abs(np.log1p(-rates))
-        wait = np.floor(rng.standard_exponential(n) * scales[kind])
-        life = np.ceil(rng.standard_exponential(n) * scales[-1])
+        wait, life = (
+            rng.standard_exponential(n) / np.abs(np.log1p(-rate))
+            for rate in (np.exp(market.log_hazards)[own, kind], market.exit_rate[own])
+        )
+    wait, life = np.floor(wait), np.ceil(life)
     completed = wait < np.minimum(life, limit)
     duration = np.minimum(np.minimum(wait, life), limit).astype(int)
     columns = {"duration": duration, "completed": completed}
-    if market.exit_rate > 0:
+    if market.exit_rate.any():
         columns["exited"] = ~completed & (life < limit)
     if "error_sd" in params:
-        luck = market.log_accept[kind] - rng.standard_exponential(n)
-        level = np.searchsorted(-market.log_accept, -luck, side="right") - 1
-        wage = rng.lognormal(market.log_wages[level], market.error_sd[level])
+        luck = market.log_accept[own, kind] - rng.standard_exponential(n)
+        level = (market.log_accept[own] >= luck[:, None]).sum(axis=1) - 1
+        wage = rng.lognormal(market.log_wages[own, level], market.error_sd[own, level])
         columns["wage"] = np.where(completed, wage, np.nan)
     return pd.DataFrame(columns)
+
+
+def _markets(options: Options, params: Params, n: int) -> tuple[Market, np.ndarray]:
+    """The distinct markets, and each worker's. A parameter may have a value for each worker."""
+    parameters = parameters_of(options)
+    varying = {name: x for name, x in params.items() if np.ndim(x) > len(parameters[name].shape)}
+    first, own = np.zeros(1, np.intp), np.zeros(n, np.intp)
+    if varying:
+        _, first, own = np.unique(np.column_stack([*varying.values()]), True, True, axis=0)
+    rows = {
+        name: x.repeat(first.size, axis=0)
+        for name, x in stacked([params]).items()
+        if name not in varying
+    }
+    return markets_of(options, rows | {name: x[first] for name, x in varying.items()}), own

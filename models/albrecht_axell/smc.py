@@ -79,7 +79,11 @@ class FromCover(SMC_KERNEL):
             self._accept(x, moving, proposals, hastings)
 
     def _accept(
-        self, x: np.ndarray, moving: np.ndarray, proposals: np.ndarray, hastings: Any
+        self,
+        x: np.ndarray,
+        moving: np.ndarray,
+        proposals: np.ndarray,
+        hastings: np.ndarray | float | None,
     ) -> None:
         """``hastings`` is the proposal's log ratio, or None if it is reversible under the cover."""
         cover, excess = self._densities(proposals)
@@ -105,6 +109,11 @@ class FromCover(SMC_KERNEL):
 
 def by_smc(model: Options, problem: Problem[Spells], run: Run, keep_latent: bool) -> xr.DataTree:
     """Sample the model in context. Each chain is an independent run of ``draws`` particles."""
+    if problem.design.formulas:
+        raise SamplerError(
+            "This SMC starts from the modes of a single market, so it takes no formulas. "
+            "Use sampler='nuts'."
+        )
     options: dict[str, Any] = {**_DEFAULTS, **run.options}
     refused = [name for name in options if name not in _OPTIONS] + ["keep_latent"] * keep_latent
     if refused:
@@ -117,7 +126,7 @@ def by_smc(model: Options, problem: Problem[Spells], run: Run, keep_latent: bool
     main = modes_of(model, problem.priors, problem.data)[0]
     found = [main, *modes_of(model, problem.priors, problem.data, starts)]
     cover = Cover(main.peak.surface, sorted(found, key=lambda mode: -mode.log_mass))
-    options |= {"cover": cover, "frame": main.frame}
+    options |= {"cover": cover, "frame": main.frame_in(main.coordinates)}
     return smc.sample(run.draws, run.chains, run.rng, FromCover, **options)
 
 

@@ -1,8 +1,6 @@
-"""The likelihood and the posterior in NumPy, with gradients, so that a search compiles no graph."""
+"""One market's posterior in NumPy, with its gradient, so that a search compiles no graph."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -11,47 +9,34 @@ from scipy import special
 from laborzoo.custom_ops.compiled import kernel
 from laborzoo.custom_ops.nash import solver as nash_solver
 from laborzoo.custom_ops.nash.response import ALPHA, EXIT_RATE, SCALARS
-from laborzoo.errors import SpecificationError
 from laborzoo.step_methods.albrecht_axell.likelihood import spell_terms, wage_terms
 from laborzoo.step_methods.densities import log_prior, prior_row
 
 from ..priors import Prior
-from . import market as markets
-from .coordinates import Coordinates
 from .data import Spells
-from .market import Market, Params
-from .options import Options
-from .priors import parameters_of
+from .maps import Coordinates
+from .market import Market, Params, economies_of, in_equilibrium, reported_sds, unrestricted
 
 _STEP = 1e-5
 _VALUES = np.empty(0)  # Asks a likelihood kernel for values, and not for the gradient.
 
 
-def log_likelihood(options: Options, data: Spells, params: Params) -> np.ndarray:
-    """(21) or (23), by worker."""
-    needed = ["error_sd"] if options.equilibrium else ["wages", "error_sd"]
-    if data.has_wages and (missing := [name for name in needed if name not in params]):
-        raise SpecificationError(
-            f"The data have wages, so params needs {' and '.join(missing)}. "
-            "Drop the wage column to use the durations alone."
-        )
-    market = markets.market_of(options, params).vector()
-    values = spell_terms(market, data.spells.rows, _VALUES)[data.spells.row_of]
+def total_log_likelihood(market: np.ndarray, data: Spells) -> float:
+    """Of all the workers, if they are in this one market."""
+    total = data.spells.counts @ spell_terms(market, data.spells.rows, _VALUES)
     if data.has_wages:
-        values[data.has_wage] += wage_terms(market, data.paid.rows, _VALUES)[data.paid.row_of]
-    return values
+        total += data.paid.counts @ wage_terms(market, data.paid.rows, _VALUES)
+    return float(total)
 
 
-def prior_draws(
-    options: Options, priors: Mapping[str, Any], n: int, rng: Generator
-) -> dict[str, np.ndarray]:
+def prior_draws(coordinates: Coordinates, n: int, rng: Generator) -> dict[str, np.ndarray]:
     """``stacked`` draws, with the fixed values."""
-    draws, parameters = {}, parameters_of(options)
-    for name, prior in priors.items():
+    draws, parameters = {}, coordinates.parameters
+    for name, prior in coordinates.priors.items():
         if not isinstance(prior, Prior):
             draws[name] = np.array([prior] * n)
         elif prior.joint:
-            draws[name] = rng.dirichlet(prior.values * options.types, n)
+            draws[name] = rng.dirichlet(prior.values * coordinates.options.types, n)
         else:
             draws[name] = prior.scipy.rvs((n, *parameters[name].shape), random_state=rng)
             if parameters[name].structure == "increasing":
@@ -93,13 +78,15 @@ class Surface:
     def heights(self, x: np.ndarray) -> np.ndarray:
         """At each row of x."""
         inputs, priors = self._inputs(x)
-        return priors + [self._likelihood(market) for market in self._markets(inputs)[0]]
+        return priors + [
+            total_log_likelihood(market, self.data) for market in self._markets(inputs)[0]
+        ]
 
     def slope(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The height and the gradient. Only the explicit maps are differenced, never the solver."""
         inputs, priors = self._inputs(x + self._moves)
         [market], solved = self._markets(inputs[:1])
-        if not np.isfinite(height := priors[0] + self._likelihood(market)):
+        if not np.isfinite(height := priors[0] + total_log_likelihood(market, self.data)):
             return -np.inf, np.zeros(x.size)
         by = spell_terms(market, *self.data.spells[:2])
         if self.data.has_wages:
@@ -131,9 +118,9 @@ class Surface:
         params, log_jacobian = self.coordinates.backward(x)
         total = self._log_prior(params, log_jacobian) if self.with_prior else np.zeros(len(x))
         if not self.options.equilibrium:
-            return markets.unrestricted(self.options, params).vector(), total
-        economies = markets.economies_of(self.options, params)
-        sds = markets.error_sd_of(self.options, params, economies[:, : self.options.types])
+            return unrestricted(self.options, params).vector(), total
+        economies = economies_of(self.options, params)
+        sds = reported_sds(self.options, params, economies[:, : self.options.types])
         return np.hstack([economies, sds]), total
 
     def _markets(self, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
@@ -141,16 +128,11 @@ class Surface:
             return np.ascontiguousarray(inputs), None
         economies, sds = inputs[:, : -self.options.types].copy(), inputs[:, -self.options.types :]
         solved = nash_solver.solve(economies)
-        return np.ascontiguousarray(markets.in_equilibrium(economies, solved, sds).vector()), solved
+        return np.ascontiguousarray(in_equilibrium(economies, solved, sds).vector()), solved
 
-    def _likelihood(self, market: np.ndarray) -> float:
-        spells, paid = self.data.spells, self.data.paid
-        total = spells.counts @ spell_terms(market, spells.rows, _VALUES)
-        if self.data.has_wages:
-            total += paid.counts @ wage_terms(market, paid.rows, _VALUES)
-        return float(total)
-
-    def _through_equilibrium(self, inputs: np.ndarray, solved: np.ndarray, by: Market) -> Any:
+    def _through_equilibrium(
+        self, inputs: np.ndarray, solved: np.ndarray, by: Market
+    ) -> np.ndarray:
         types, by_solved = self.options.types, np.zeros_like(solved)
         by_solved[0, 0], by_solved[0, 1] = by.log_accept, by.log_wages / solved[0, 1]
         by_solved[0, 0, 0] += 2 * by.log_arrival - by.log_accept.sum()

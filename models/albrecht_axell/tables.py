@@ -1,27 +1,34 @@
 """What the paper reports, for a fit, a maximum-likelihood estimate or given parameters."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from laborzoo.arguments import probability, whole_number
 from laborzoo.data.reader import Columns, as_table
-from laborzoo.errors import SpecificationError, warn_of
+from laborzoo.errors import DataError, SpecificationError, warn_of
 from laborzoo.results.diagnostics import describe
 from laborzoo.results.estimate import Estimate
 from laborzoo.results.fit import Fit
+from laborzoo.results.policy import described
 
 from ..base import Model
+from ..design import Design
+from ..people import described_by
 from . import identification, life_table, outcomes, policy
-from .coordinates import Coordinates
 from .data import MAX_DURATION, Spells
 from .identification import Counts
-from .market import economies_of, markets_of, stacked
+from .maps import Coordinates
+from .market import Draws, Params, economies_of, markets_of
 from .options import Options
 
+type Source = Fit | Estimate | Params
+
 HORIZON = 999
+_ROWS = 200_000  # Draws times markets.
 
 
 class Reports(Options, Model[Spells]):
@@ -29,35 +36,49 @@ class Reports(Options, Model[Spells]):
 
     A table has the posterior ``mean`` and ``sd``, and a central interval of probability ``level``.
     At a single set of parameters the interval is a point.
+
+    With formulas, a table describes the fit's workers, or the rows of ``covariates`` or ``data``.
+    Survival is that of them all together, ``lowest_wage`` is the lowest in any of their markets,
+    and any other figure is the mean over workers of the figure in their own market.
     """
 
-    def outcomes(self, source: Any, *, horizon: int = HORIZON, level: float = 0.95) -> pd.DataFrame:
+    def outcomes(
+        self,
+        source: Source,
+        *,
+        horizon: int = HORIZON,
+        level: float = 0.95,
+        covariates: object = None,
+    ) -> pd.DataFrame:
         """Unemployment (15), mean wages (16) and, in equilibrium, output and welfare (17)–(19).
 
         ``mean_duration`` is that of the workers hired after at most ``horizon`` periods.
         """
-        params, horizon = self._draws_of(source), _checked_horizon(horizon)
+        draws, horizon = self._draws_for(source, covariates), _checked_horizon(horizon)
         if self.equilibrium:
-            draws = outcomes.economy_outcomes(economies_of(self, params), horizon)
+            table = outcomes.economy_outcomes(economies_of(self, draws.params), horizon)
         else:
-            draws = outcomes.market_outcomes(markets_of(self, params), horizon, "wages" in params)
-        return _described(draws, level).rename_axis("outcome")
+            market = markets_of(self, draws.params)
+            table = outcomes.market_outcomes(market, horizon, "wages" in draws.params)
+        return described(outcomes.over_workers(table, draws), level).rename_axis("outcome")
 
-    def wage_distribution(self, source: Any, *, level: float = 0.95) -> pd.DataFrame:
+    def wage_distribution(
+        self, source: Source, *, level: float = 0.95, covariates: object = None
+    ) -> pd.DataFrame:
         """By type: its ``wage``, and how often that is ``offered`` (γ) and ``accepted`` (η)."""
-        params = self._draws_of(source)
-        market = markets_of(self, params)
-        draws = {"wage": np.exp(market.log_wages)} if self.equilibrium or "wages" in params else {}
-        draws |= {"offered": market.offer_probs(), "accepted": outcomes.accepted_probs(market)}
-        tables = {name: _described(pd.DataFrame(x), level) for name, x in draws.items()}
+        draws = self._draws_for(source, covariates)
+        market, paid = markets_of(self, draws.params), self.equilibrium or "wages" in draws.params
+        rows = {"wage": np.exp(market.log_wages)} if paid else {}
+        rows |= {"offered": market.offer_probs(), "accepted": outcomes.accepted_probs(market)}
+        tables = {name: described(pd.DataFrame(draws.mean(x)), level) for name, x in rows.items()}
         return pd.concat(tables, names=["quantity", "type"])
 
     def survival(
         self,
-        source: Any,
-        data: Any = None,
+        source: Source,
+        data: object = None,
         *,
-        edges: Any = None,
+        edges: ArrayLike | None = None,
         level: float = 0.95,
         columns: Columns = None,
     ) -> pd.DataFrame:
@@ -65,25 +86,28 @@ class Reports(Options, Model[Spells]):
 
         ``data`` are the fit's unless given. Each of ``edges`` starts a cell, and the last ends one.
         """
-        market = markets_of(self, self._draws_of(source))
-        if data is None and edges is not None and not isinstance(source, Fit):
+        if data is None and edges is not None and not (isinstance(source, Fit) or self.formulas):
+            draws = self._draws_for(source, None)
             table = pd.DataFrame(index=life_table.cells(life_table.checked_edges(edges)))
         else:
-            table = life_table.kaplan_meier(self._spells_of(source, data, columns), edges)
-        survival = life_table.survival_of(market, life_table.edges_of(table))
+            spells = self._spells_of(source, data, columns)
+            draws = self._draws_of(source, spells.design)
+            table = life_table.kaplan_meier(spells, edges)
+        market = markets_of(self, draws.params)
+        survival = life_table.survival_of(market, draws.weights, life_table.edges_of(table))
         tails = (1 + np.array([-1, 1]) * probability("level", level)) / 2
         curves = {"hazard": life_table.hazards_of(survival), "survival": survival[:, 1:]}
-        for name, draws in curves.items():
-            table[name] = draws.mean(axis=0)
-            table[f"{name}_lower"], table[f"{name}_upper"] = np.quantile(draws, tails, axis=0)
+        for name, curve in curves.items():
+            table[name] = curve.mean(axis=0)
+            table[f"{name}_lower"], table[f"{name}_upper"] = np.quantile(curve, tails, axis=0)
         return table
 
     def goodness_of_fit(
         self,
-        source: Any,
-        data: Any = None,
+        source: Source,
+        data: object = None,
         *,
-        edges: Any = None,
+        edges: ArrayLike | None = None,
         level: float = 0.95,
         columns: Columns = None,
     ) -> pd.Series:
@@ -91,7 +115,8 @@ class Reports(Options, Model[Spells]):
 
         The arguments are those of ``survival``. By default each cell has at least five hires.
         """
-        params, spells = self._draws_of(source), self._spells_of(source, data, columns)
+        spells = self._spells_of(source, data, columns)
+        params = self._draws_of(source, spells.design).params
         if edges is None:
             edges = life_table.edges_with_enough_hires(spells)
         edges = life_table.checked_edges(edges)
@@ -107,34 +132,39 @@ class Reports(Options, Model[Spells]):
 
     def counterfactual(
         self,
-        source: Any,
+        source: Source,
         *,
-        minimum_wage: Any = None,
-        benefit: Any = None,
+        minimum_wage: ArrayLike | None = None,
+        benefit: ArrayLike | None = None,
         relative: bool = False,
         horizon: int = HORIZON,
         level: float = 0.95,
+        covariates: object = None,
     ) -> pd.DataFrame:
         """``outcomes`` under a policy, or a grid of them, with the probability that each rises.
 
-        With ``relative=True`` a policy is a multiple of the lowest wage before it.
+        With ``relative=True`` a policy is a multiple of each market's lowest wage before it.
         """
         if not self.equilibrium:
             raise SpecificationError(
                 "The unrestricted model does not say how firms respond to a policy. "
                 "Use equilibrium=True."
             )
-        economies = economies_of(self, self._draws_of(source))
+        draws = self._draws_for(source, covariates)
         if isinstance(source, Fit):
             warn_of(self._doubts_about_policy(source, relative))
         policies = {"minimum_wage": minimum_wage, "benefit": benefit}
         horizon, level = _checked_horizon(horizon), probability("level", level)
-        return policy.counterfactual(economies, policies, relative, horizon, level)
+        return policy.counterfactual(self, draws, policies, relative, horizon, level)
 
-    def identification(self, data: Any, *, columns: Columns = None) -> Counts:
+    def identification(self, data: object, *, columns: Columns = None) -> Counts:
         """The paper's count: ``structural`` and ``reduced_form`` parameters, and ``passed``."""
         problem = self._problem(data, columns)
         return identification.counts(self, problem.data, problem.priors)
+
+    def _tables(self) -> Mapping[str, Callable[..., pd.DataFrame | pd.Series]]:
+        methods = self.outcomes, self.wage_distribution, self.survival, self.goodness_of_fit
+        return {method.__name__: method for method in methods}
 
     def _doubts_about_policy(self, fit: Fit, relative: bool) -> list[str]:
         data, doubts = fit.checked, []
@@ -150,30 +180,42 @@ class Reports(Options, Model[Spells]):
             )
         return doubts
 
-    def _draws_of(self, source: Any) -> dict[str, np.ndarray]:
-        if not isinstance(source, Fit):
-            return stacked(
-                [self._checked(source.params if isinstance(source, Estimate) else source)]
-            )
-        if source.model != self:
-            raise SpecificationError("This is a fit of another model. Call fit.model's method.")
-        source.warn()
-        return stacked(source.parameter_draws())
+    def _draws_for(self, source: Source, covariates: object) -> Draws:
+        reader = self._reader(source)
+        if isinstance(source, Fit) and covariates is None:
+            return self._draws_of(source, source.checked.design)
+        return self._draws_of(source, reader._people(covariates))
 
-    def _spells_of(self, source: Any, data: Any, columns: Columns) -> Spells:
+    def _draws_of(self, source: Source, design: Design) -> Draws:
+        if not isinstance(source, Fit):
+            self._warn_if_centred_afresh()
+            params = self._checked(source.params if isinstance(source, Estimate) else source)
+            return Draws.at(params, design)
+        for group in design.groups:
+            for level in design.new_levels(group):
+                raise DataError(
+                    f"The fit has not seen {group} = {level}. Drop those rows, or use fit.predict."
+                )
+        source.warn()
+        own = design is source.checked.design
+        return Draws.of(source if own else described_by(source, design), _ROWS)
+
+    def _reader(self, source: Source) -> "Reports":
+        """A fit's own model knows the centring and the levels that its draws refer to."""
+        if isinstance(source, Fit) and source.model != self:
+            raise SpecificationError("This is a fit of another model. Call fit.model's method.")
+        return source.model if isinstance(source, Fit) else self
+
+    def _spells_of(self, source: Source, data: object, columns: Columns) -> Spells:
+        reader = self._reader(source)
         if data is not None:
-            return self._read(as_table(data, columns, self._columns))
+            return reader._read(as_table(data, columns, self._columns))
         if not isinstance(source, Fit):
             raise SpecificationError("Parameters hold no data. Pass the data as well.")
         return source.checked
 
 
-def _described(draws: pd.DataFrame, level: float) -> pd.DataFrame:
-    level = probability("level", level)
-    return pd.DataFrame({name: describe(draws[name].to_numpy(), level) for name in draws}).T
-
-
-def _checked_horizon(horizon: Any) -> int:
+def _checked_horizon(horizon: int) -> int:
     if whole_number("horizon", horizon, least=0) > MAX_DURATION:
         raise SpecificationError(f"horizon may be at most {MAX_DURATION:,}.")
     return int(horizon)

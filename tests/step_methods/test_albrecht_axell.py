@@ -58,7 +58,7 @@ def fresh_sample(rng, p, gamma, wages, shares, tau, sds):
     rows = np.column_stack([LEAST[duration], WIDTH[duration], codes, np.log(wage)])
     ones = np.ones(WORKERS, int)
     spells, wages = Distinct.of(rows[:, :3], ones), Distinct.of(rows[paid], ones[paid])
-    return sample_of(Spells(None, spells, wages, np.where(paid, wage, np.nan)))[0]
+    return sample_of(Spells(None, spells, wages, np.where(paid, wage, np.nan), None))[0]
 
 
 def worst_z(binomial, collapsed, steps=STEPS):

@@ -9,9 +9,10 @@ from scipy import stats
 
 import laborzoo as lz
 from laborzoo.inference.optimiser import jacobian
-from laborzoo.models.albrecht_axell.market import market_of
+from laborzoo.models.albrecht_axell.maps import Coordinates
 from laborzoo.models.albrecht_axell.modes import modes_of
 from laborzoo.models.albrecht_axell.ops import SpellLogProbability, WageLogDensity
+from laborzoo.models.albrecht_axell.surface import Surface
 from tests.checks import P
 from tests.reference import eckstein_wolpin as reference
 
@@ -98,21 +99,23 @@ def test_simulator_matches_workers_who_search():
     ],
     ids=repr,
 )
-def test_the_pymc_model_is_prior_times_likelihood(model):
+@pytest.mark.parametrize("guided", [True, False])
+def test_the_pymc_model_is_prior_times_likelihood(model, guided):
     """And so is the NumPy surface, which the search for modes and SMC use."""
-    built, problem = model.build(EVERY_KIND), model._problem(EVERY_KIND)
+    problem = model._problem(EVERY_KIND)
+    built = model._build(problem) if guided else model.build(EVERY_KIND)
     [mode, *_] = modes_of(model, problem.priors, problem.data)
-    logp, surface, (centre, spread) = built.logp(), mode.peak.surface, mode.frame
+    coordinates = mode.coordinates if guided else Coordinates(model, problem.priors)
+    logp, (centre, spread) = built.logp(), mode.frame_in(coordinates)
+    surface = Surface(coordinates, problem.data, with_prior=True)
     outputs = [logp, built.logp(jacobian=False), *pytensor.grad(logp, built.value_vars)]
     function = pytensor.function(built.value_vars, outputs, mode=pytensor.compile.Mode("py", None))
     u = np.random.default_rng(1).normal(0, 0.5, centre.size)
-    places = zip(mode.coordinates.places.values(), built.value_vars, strict=True)
+    places = zip(coordinates.places.values(), built.value_vars, strict=True)
     density, natural, *slopes = function(*(u[at] if v.ndim else u[at][0] for at, v in places))
 
     def params_at(u):
-        return {
-            n: x[0] for n, x in mode.coordinates.backward((centre + spread * u)[None])[0].items()
-        }
+        return {n: x[0] for n, x in coordinates.backward((centre + spread * u)[None])[0].items()}
 
     params, expected = params_at(u), 0.0
     for name, prior in problem.priors.items():
@@ -137,7 +140,8 @@ def test_the_pymc_model_is_prior_times_likelihood(model):
 
 def test_prior_predictive_sampling_ignores_the_data():
     model = lz.AlbrechtAxell(3, discount=0.98, wage_scale=100)
-    with model.build(EVERY_KIND):
+    # Exact, whole spells, so that no draw is cut off at 0 or moved to a bin's start.
+    with model.build(EVERY_KIND.assign(duration_max=np.nan, completed=True, exited=False)):
         idata = pm.sample_prior_predictive(
             300, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"}
         )
@@ -151,18 +155,29 @@ def test_prior_predictive_sampling_ignores_the_data():
     assert (simulated["wage"] > 0).all()
 
 
-def test_jax_likelihood_agrees():
+@pytest.mark.parametrize("markets", [1, 2])
+def test_jax_likelihood_agrees(markets):
     pytest.importorskip("jax")
-    data, market = SEPARATE._problem(EVERY_KIND).data, pt.vector(shape=(14,))
+    data, offers = SEPARATE._problem(EVERY_KIND).data, pt.matrix(shape=(markets, 14))
     terms = [
-        SpellLogProbability()(market, data.spells.rows),
-        WageLogDensity()(market, data.paid.rows),
+        op(offers, np.arange(len(rows)) // 2 % markets, rows)
+        for op, rows in [
+            (SpellLogProbability(), data.spells.rows),
+            (WageLogDensity(), data.paid.rows),
+        ]
     ]
-    outputs = [*terms, pytensor.grad(terms[0].sum() + terms[1].sum(), market)]
-    ours, jax = (pytensor.function([market], outputs, mode=m) for m in ("FAST_COMPILE", "JAX"))
-    value = market_of(SEPARATE, MIXTURE).vector()
+    gradient = pytensor.grad(terms[0].sum() + terms[1].sum(), offers)
+    # The offers' probabilities add up to one, so only differences between their slopes matter.
+    outputs = [*terms, gradient[:, 1:3] - gradient[:, :1], gradient[:, 3:]]
+    ours, jax = (pytensor.function([offers], outputs, mode=m) for m in ("FAST_COMPILE", "JAX"))
+    names = "offer_probs", "shares", "wages", "error_sd", "arrival", "exit_rate"
+    each = MIXTURE, MIXTURE | {"arrival": 0.2, "offer_probs": [0.1, 0.2, 0.7]}
+    value = np.array([np.hstack([x[name] for name in names]) for x in each[:markets]])
     for one, other in zip(ours(value), jax(value), strict=True):
         assert_allclose(other, one, rtol=1e-8, atol=1e-10)
+    for column, wrong in {0: 0.9, 3: 0.9, 6: -1, 9: 0, 12: 1.1, 13: -0.1}.items():
+        illegal = np.where(np.arange(14) == column, wrong, value)
+        assert np.isneginf(np.hstack([*ours(illegal)[:2], *jax(illegal)[:2]])).all()
 
 
 def test_grouped_maximum_likelihood(nlsy):
