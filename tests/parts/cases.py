@@ -41,6 +41,40 @@ def solved(offers, scipy_offers, t):
     )
 
 
+def accepting(offers, scipy_offers):
+    """The values are reservation wages, and the first lies below every offer."""
+    return Case(
+        lambda t, x, r: ops.log_acceptance(offers(t[0] * x[0], t[1]), r * t[2]),
+        lambda t, x, r: scipy_offers(t[0] * x[0], t[1]).logsf(r * t[2]),
+        [1.5, 0.8, 1.1],
+        [[1.0], [2.0], [0.5]],
+        [-1.0, 2.0, 30.0],
+    )
+
+
+def accepted(offers, scipy_offers):
+    """In the last row every offer is accepted."""
+    return Case(
+        lambda t, x: lz.AcceptedWage.dist(offers(t[1] * x[1], t[2]), t[0] * x[0]),
+        lambda t, x, w: (f := scipy_offers(t[1] * x[1], t[2])).pdf(w) / f.sf(t[0] * x[0]),
+        [1.0, 1.5, 0.8],
+        [[1.0, 1.0], [2.0, 0.5], [-1.0, 2.0]],
+        [1.2, 9.0, 0.4],
+        whole=[1.0, 1.0],
+        regular=(1, 2),
+    )
+
+
+KERNEL_OFFERS = {
+    "exponential": (
+        lambda a, b: pm.Exponential.dist(a * b),
+        lambda a, b: stats.expon(scale=1 / (a * b)),
+    ),
+    "gamma": (pm.Gamma.dist, lambda a, b: stats.gamma(a, scale=1 / b)),
+    "lognormal": (pm.LogNormal.dist, parts.lognormal),
+}
+
+
 def nash(t, x, benefit):
     """The middle wage is offered by no firm in the second row."""
     market = ops.nash_equilibrium(
@@ -122,6 +156,8 @@ OPS = {
         [[0.2], [0.6]],
         [-0.5, 1.5],
     ),
+    **{f"log_acceptance, {name}": accepting(*pair) for name, pair in KERNEL_OFFERS.items()},
+    "log_acceptance, normal": accepting(pm.Normal.dist, stats.norm),
     "nash_equilibrium": Case(
         nash, nash_oracle, [1.2, 1.0, 0.5, 0.3, 0.05], [[1.0], [2.0]], [0.0, 0.2]
     ),
@@ -297,6 +333,7 @@ DISTRIBUTIONS = {
         whole=[1.0],
         regular=(1, 2, 3),
     ),
+    **{f"AcceptedWage, {name}": accepted(*pair) for name, pair in KERNEL_OFFERS.items()},
     "ReportedWage, gamma offers": Case(
         lambda t, x: lz.ReportedWage.dist(
             pm.Truncated.dist(pm.Gamma.dist(t[1], t[2]), lower=t[0] * x[0]), t[3]

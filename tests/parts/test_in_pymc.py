@@ -15,6 +15,7 @@ from tests.reference import koop, parts
 
 PYTHON = pytensor.compile.Mode("py", "fast_compile")
 UNIVARIATE = {
+    "AcceptedWage": lambda a: lz.AcceptedWage.dist(pm.Gamma.dist(3, 1 / a), 1.0),
     "EquilibriumWage": lambda a: lz.EquilibriumWage.dist(1.0, 4 * a, sample="earnings"),
     "MixedEquilibriumWage": lambda a: lz.MixedEquilibriumWage.dist(1.0, pm.Gamma.dist(4, 1 / a)),
     "ReportedWage": lambda a: lz.ReportedWage.dist(pm.Weibull.dist(2, 3 * a), 0.2),
@@ -63,6 +64,12 @@ def test_it_has_dims_a_start_and_a_name(name):
     with np.errstate(all="ignore"):
         assert np.isfinite(model.compile_logp(mode=PYTHON)(model.initial_point()))
     assert kind in model.str_repr()
+
+
+def test_an_accepted_wage_is_drawn_however_few_offers_are_accepted():
+    offers = stats.gamma(3)
+    wages = draw(lz.AcceptedWage.dist(pm.Gamma.dist(3, 1), 200.0, size=1000))
+    assert stats.kstest(offers.logsf(200) - offers.logsf(wages), "expon").pvalue > P
 
 
 def test_the_lognormal_densities_are_those_of_independent_quadrature():
@@ -256,6 +263,7 @@ def test_in_a_model_illegal_parameters_give_minus_infinity(make, value):
         (lambda: lz.MixedEquilibriumWage.dist(1, 300.0), "must be a PyMC distribution"),
         (lambda: lz.MixedEquilibriumWage.dist(1, pm.LogNormal("p")), "registered"),
         (lambda: lz.ReportedWage.dist(pm.Normal.dist(5, 1), 0.1), "cannot be negative"),
+        (lambda: lz.AcceptedWage.dist(pm.Weibull.dist(2, 1), 1.0), "use pm.Truncated"),
         (lambda: lz.Job.dist(pm.LogNormal.dist(), 0.1), "must be an EquilibriumWage"),
         (lambda: lz.Spell("t", 0.1, observed=[0, 2]), "first=0"),
         (lambda: lz.Spell("t", 0.1, observed=[1.5, 2]), "continuous=True"),

@@ -138,7 +138,7 @@ def test_covariates_give_each_searcher_a_reservation_wage(fit, tmp_path):
     effects = result.summary().filter(like="effects", axis="index")
     assert (np.abs(effects["mean"] - truth["arrival_effects"]) < Z * effects["sd"]).all()
     own = result.model.reservation_wages(result)
-    exact = model.solve(truth, data)["reservation_wage"]
+    exact = result.model.solve(truth, data)["reservation_wage"]
     assert own["mean"].nunique() == 6
     assert (np.abs(own["mean"] - exact) < Z * own["sd"]).all()
     assert (own["upper"] <= data["wage"]).all()
