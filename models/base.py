@@ -129,9 +129,9 @@ class Model[D: Data](ABC):
         ours = [x for x in (definitions(context) if context else ()) if x.specification == self]
         if not ours:
             raise SamplerError(
-                "gibbs_steps() needs a PyMC model that this same specification built or was defined "
-                "in. Call it inside `with model.build(data):`, or after model.define(data). A model "
-                "that pm.do, pm.observe or copy returned is another one: use pm.sample() alone."
+                "gibbs_steps() needs the PyMC model that this same specification built or was "
+                "defined in. Call it inside `with model.build(data):`, or after define. A model "
+                "from pm.do, pm.observe or copy is another one: give that to pm.sample() alone."
             )
         make = partial(self._sweeper, improved=sampler == "gibbs")
         return [gibbs_step(definition, make, keep_latent) for definition in ours]
@@ -160,11 +160,7 @@ class Model[D: Data](ABC):
         began = time.perf_counter()
         run = sampling.Run(draws, tune, chains, generator(random_seed), sample_kwargs)
         sampling.check_name(sampler, self._own_samplers)
-        if self._encoding:  # Another fit's centring and levels are not these data's.
-            again = self._knowing(None).fit
-            options = {"columns": columns, "keep_latent": keep_latent, **sample_kwargs}
-            return again(data, sampler, draws, tune, chains, run.rng, **options)
-        problem = self._problem(data, columns)
+        problem = self._knowing(None)._problem(data, columns)  # These data set the centring.
         if len(problem.fixed) == len(problem.priors):
             raise SpecificationError("Every parameter is fixed. Give at least one a prior.")
         sampler = self._fastest_sampler(problem) if sampler == "auto" else sampler
@@ -173,7 +169,8 @@ class Model[D: Data](ABC):
         else:
             idata = self._sample(problem, sampler, run, keep_latent)
         if "observed_data" not in idata.children:
-            idata.update(data_groups(self._build(problem, guided=False)))
+            for name, group in data_groups(self._build(problem, guided=False)).items():
+                idata[name] = group
         caveats = *problem.doubts, *self._caveats(problem), *problem.design.caveats()
         sampling_seconds = float(idata.posterior.attrs["sampling_time"])
         fit: Fit[Self, D] = Fit(
@@ -357,7 +354,7 @@ class Model[D: Data](ABC):
             return sampling.by_steps(sampler, run, problem.data.frame)
 
     def _nuts_effort(self, problem: Problem[D]) -> sampling.Effort:
-        return sampling.Effort(0.95 if problem.design.groups else 0.9)
+        return sampling.Effort()
 
     # The machinery.
 
@@ -391,6 +388,11 @@ class Model[D: Data](ABC):
     def _encoding(self) -> Encoding | None:
         """A fit's model keeps the centring and the levels of the fit's data."""
         return vars(self).get("_learned")
+
+    @property
+    def _learns(self) -> bool:
+        """Whether a fit's model has any centring or levels to keep."""
+        return bool(self.formulas)
 
     @property
     def _formulas(self) -> dict[str, Formula]:
@@ -437,8 +439,8 @@ class Model[D: Data](ABC):
             raise DataError("The covariates are empty: they have no rows.")
         return self._design(table, ())
 
-    def _with_people(self, fit: Fit, covariates: object) -> Fit:
-        return people.described_by(fit, self._people(covariates))
+    def _with_people(self, fit: Fit, covariates: object) -> people.People:
+        return people.others(self._people(covariates), fit.checked)
 
     def _warn_if_centred_afresh(self) -> None:
         if not self._encoding:
@@ -495,7 +497,7 @@ class Model[D: Data](ABC):
         before = {*model.root.named_vars.values()}
         given = Parameters(problem, self._all_parameters(), supplied, **how)
         try:
-            self._define(*((problem.data, given) if self._is_open else (problem,)))  # type: ignore[arg-type]
+            self._define(*((problem.data, given) if self._is_open else (problem,)))
         except ValueError as error:
             if "already exists" not in str(error):
                 raise

@@ -85,7 +85,7 @@ class Parameters:
         If it differs between markets, only its means are reported.
         """
         value = pt.as_tensor(value)
-        if value.ndim > len(dims):
+        if value.ndim > len(dims) or self._is_fixed(value):
             self.summarise(name, value, dims)
             return value
         self._reported.append(pm.Deterministic(name, traceable(value), dims=self.dims(*dims)))
@@ -98,7 +98,7 @@ class Parameters:
         grouping. One that fixed parameters alone decide has no posterior, and is left out.
         """
         value, shares = pt.as_tensor(value), self.design.shares
-        if not set(self.model.root.free_RVs).intersection(ancestors([value])):
+        if self._is_fixed(value):
             return
         found = {name: (value, self.dims(*dims))}
         if value.ndim > len(dims):
@@ -166,6 +166,23 @@ class Parameters:
         observed = kind(name, law, *rows, kept, data, watched, points=self.points * smooth)
         rv = random_variable(observed, None, None, ObservedRV)
         self.model.register_rv(rv, name, observed=rows[0], dims=self.dims(*dims))
+
+    def observe_jointly(
+        self,
+        name: str,
+        law: Law,
+        values: np.ndarray,
+        dims: Sequence[str],
+        kind: type[Observed],
+        **data: tuple[np.ndarray, str],
+    ) -> None:
+        """Add one value that stands for all units. ``data`` are arrays with their dimensions."""
+        recorded = {key: x for key, (x, _) in data.items()}
+        tensors = {key: self.data(key, *each) for key, each in data.items()}
+        watched = watch(() if self.guided else self._summaries, (), (), ())
+        observed = kind(name, law, values, np.zeros(1, np.intp), recorded, tensors, watched)
+        rv = random_variable(observed, None, None, ObservedRV)
+        self.model.register_rv(rv, name, observed=values, dims=self.dims(*dims))
 
     def data(self, name: str, values: np.ndarray, *dims: str) -> TensorVariable:
         """Add data that ``pm.set_data`` cannot change."""
@@ -237,13 +254,11 @@ class Parameters:
     def add(
         self, name: str, coordinate: Coordinate | None = None, dims: Sequence[str] = (), **how: Any
     ) -> TensorVariable:
-        """Declare a parameter itself, unless it has been. The keywords are those of ``variable``."""
+        """Declare a parameter itself, unless it has been. The keywords go to ``variable``."""
         if name not in self.variables:
             parameter, prior = self.parameters[name], self.priors[name]
-            how = {
-                "shape": parameter.shape,
-                "increasing": parameter.structure == "increasing",
-            } | how
+            how.setdefault("shape", parameter.shape)
+            how.setdefault("increasing", parameter.structure == "increasing")
             if coordinate is None and isinstance(prior, Prior) and how["increasing"]:
                 raise SpecificationError(f"{name} must increase, and so needs a coordinate.")
             self.variables[name] = variable(name, prior, coordinate, dims=self.dims(*dims), **how)
@@ -285,8 +300,10 @@ class Parameters:
                     centre, step = next(x for x in walls[::-1] if x is not None) + shift, 3 * step
                 elif groups:
                     step = self._spread(formula, groups[0]) / 3
-                walls = _within(walls, link, restriction)
-                coordinate, anchors = around(link, centre - shift, step, *walls, self.priors[name])
+                low, high = _within(walls, link, restriction)
+                coordinate, anchors = around(
+                    link, centre - shift, step, low, high, self.priors[name]
+                )
                 self.add(name, coordinate, anchors=anchors, **restriction)
         self.add(name)
         for group in groups[::-1]:
@@ -299,10 +316,8 @@ class Parameters:
         if formula and formula.parameter.shape:
             self._vector_by_group(formula)
 
-    def finish(self) -> None:
-        """Declare whatever a model's coordinates have not."""
-        for name in self.markets:
-            self.value(name)
+    def _is_fixed(self, value: TensorVariable) -> bool:
+        return not set(self.model.root.free_RVs).intersection(ancestors([value]))
 
     def _split_markets(self, problem: Problem[Any]) -> None:
         for name in self.by_row:

@@ -71,7 +71,7 @@ class Formula:
         ]
 
     def parameters(self) -> Iterator[tuple[str, Parameter]]:
-        """Those that the formula adds. In money, their priors are as wide as the parameter's own."""
+        """Those that the formula adds. In money, their priors scale with the parameter's."""
         own, optional = self.parameter, self.parameter.optional
         unit = own.unit if self.link is Link.IDENTITY and own.unit == "wage" else None
         width = own.default.parameters.get("sigma", 1.0) if unit else 1.0

@@ -160,7 +160,7 @@ class Terms:
             ):
                 raise DataError(
                     f"{name!r} holds text with {n:,} different values, and a formula may make "
-                    f"{MAX_TERMS} columns. Convert it to numbers, merge values, or use (1 | {name})."
+                    f"{MAX_TERMS} columns. Make it numbers, merge values, or use (1 | {name})."
                 )
         self._spec = self._evaluate(formula, frame).model_spec
         if not 1 < len(self._spec.column_names) <= MAX_TERMS + 1:

@@ -62,8 +62,10 @@ def gibbs_step(
     if not sweeper.updates:
         raise SamplerError("The Gibbs sampler has no parameter to draw here. Use NUTS.")
     drawn = [binding.variables[name] for name in sweeper.updates]
-    how = {"sweeper": sweeper, "keep_latent": keep_latent, "binding": binding}
-    return GibbsStep(drawn, covered=[*definition.terms, *drawn], **how)
+    covered = [*definition.terms, *drawn]
+    return GibbsStep(
+        drawn, sweeper=sweeper, covered=covered, keep_latent=keep_latent, binding=binding
+    )
 
 
 def _own_prior(name: str, definition: Definition) -> TensorVariable | None:

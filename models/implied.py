@@ -1,4 +1,4 @@
-"""What follows from a model's definition alone: draws, the likelihood, its maximum and a picture."""
+"""What follows from a model's definition alone: draws, the likelihood, its maximum and a plot."""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -109,10 +109,11 @@ def estimate(model: pm.Model, problem: Problem[Any]) -> Estimate:
         "The likelihood is flat or still rising in some direction, so there are no standard errors "
         "and the estimates may be arbitrary. Fix a parameter, or use fit.",
     ) * bool(np.isnan(errors).any())
+    by_name = dict(zip(params, parts, strict=True))
     return Estimate(
         {name: (params | problem.fixed)[name] for name in problem.priors},
         height,
-        {n: se.reshape(np.shape(x))[()] for (n, x), se in zip(params.items(), parts, strict=True)},
+        {n: by_name[n].reshape(np.shape(params[n]))[()] for n in problem.priors if n in params},
         problem.notes,
         warnings,
         {

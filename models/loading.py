@@ -21,7 +21,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
         model = _class_named(specification["model"])(**specification["options"])
         record["priors"] = priors_from_json(record["priors"])
         record |= {name: tuple(record[name]) for name in ("notes", "caveats")}
-        if model.formulas:
+        if model._learns:
             model = model._knowing(model._data_of(data).design.encoding)
         fit: Fit = Fit(model=model, data=data, idata=idata, **record)
         drawn = record["priors"].keys() - fixed_values(record["priors"])

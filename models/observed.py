@@ -140,7 +140,7 @@ class Observed(Law):
         law = replace(self.law.take(self.market[rows]), **flags)
         return self._legal(law.top_coded(value) if top_coded else law.logp(value))
 
-    def total(self, value: np.ndarray, *_: object) -> TensorVariable | None:  # type: ignore[override]
+    def total(self, value: np.ndarray, *_: object) -> TensorVariable | None:
         total = self.law.total(value, self.market, self.flags)
         return None if total is None else self._legal(total)
 
@@ -167,9 +167,10 @@ class Observed(Law):
         parts: list[Sequence[np.ndarray]] = []
         for own, x, n in zip(*(np.split(y, starts) for y in (rows, values, counts)), strict=True):
             if x.size > 2 * self.points:
-                # The density is smooth in this, wherever below the lowest value its support begins.
-                nodes, weights = gauss_rule(np.log(x[1:-1] - x[0]), n[1:-1], self.points)
-                x, n = np.r_[x[0], x[0] + np.exp(nodes), x[-1]], np.r_[n[0], weights, n[-1]]
+                # The density is smooth in the log distance from just below the lowest value.
+                origin = x[0] - (np.median(x) - x[0]) / 50
+                nodes, weights = gauss_rule(np.log(x[1:-1] - origin), n[1:-1], self.points)
+                x, n = np.r_[x[0], origin + np.exp(nodes), x[-1]], np.r_[n[0], weights, n[-1]]
             parts.append((np.full(x.size, own[0]), x, n.astype(float)))
         return [np.concatenate(each) for each in zip(*parts, strict=True)]
 

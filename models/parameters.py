@@ -42,7 +42,7 @@ class Parameter:
 
     @property
     def link(self) -> Link | None:
-        """The scale on which a formula shifts it, which its bounds decide. None if it takes none."""
+        """The scale on which a formula shifts it, if it takes one. Its bounds decide that."""
         if not self.varies or self.structure not in (None, "increasing"):
             return None
         link = _LINKS.get(self.bounds)

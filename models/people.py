@@ -19,9 +19,12 @@ type Simulator = Callable[[dict[str, Any], int, Generator], pd.DataFrame]
 _MOST_CELLS = 2_000_000  # Draws times markets.
 
 
-class _People(NamedTuple):
+class People(NamedTuple):
+    """Those of whom only covariates are known. ``fitted`` are the fit's own checked data."""
+
     design: Design
     units: int
+    fitted: object
 
 
 def simulate(
@@ -36,17 +39,15 @@ def simulate(
     return frame.assign(**design.covariates.iloc[design.rows[who]].reset_index(drop=True))
 
 
-def described_by(fit: Fit, design: Design) -> Fit:
-    """A fit from which to predict for other people, of whom only covariates are known."""
+def others(design: Design, fitted: object) -> People:
+    """To stand in for a fit's data in a prediction."""
     warn_of(
         f"The fit has not seen {group} = {', '.join(map(str, new[:8]))}{', …' * bool(new[8:])}. "
         "Each new group is drawn from the population of groups."
         for group in design.groups
         if (new := design.new_levels(group))
     )
-    other = fit.with_data(design.covariates)
-    vars(other)["checked"] = _People(design, design.market.size)
-    return other
+    return People(design, design.market.size, fitted)
 
 
 def draws_by_market(fit: Fit, most: int | None = None) -> dict[str, np.ndarray]:

@@ -14,7 +14,7 @@ from .design import Design
 
 
 class Data(Protocol):
-    """A model's checked data. If its parameters can differ between rows, it has a ``design`` too."""
+    """A model's checked data. If parameters can differ between rows, they have a ``design``."""
 
     @property
     def frame(self) -> pd.DataFrame:

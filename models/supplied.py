@@ -65,13 +65,13 @@ def _checked_tensor(name: str, parameter: Parameter, x: Variable, rows: int) -> 
         )
     x = pt.as_tensor(x).astype("float64")
     if x.ndim == 0 and None not in core:
-        return x + np.zeros(core) if core else x  # type: ignore[arg-type]
+        return x + np.zeros(core) if core else x  # type: ignore[type-var]
     wanted = core if x.ndim <= len(core) or None in core else (rows, *core)
     pairs = zip(x.type.shape, wanted, strict=False)
     if x.ndim != len(wanted) or any(None not in (n, m) and n != m for n, m in pairs):
         raise SpecificationError(
-            f"{name} has the shape {x.type.shape}. Give one value, of the shape {core}, or one for "
-            f"each of the data's {rows:,} rows."
+            f"{name} has the shape {x.type.shape}. Give one value, of the shape {core}"
+            + (f", or one for each of the data's {rows:,} rows." if parameter.varies else ".")
         )
     return x if x.type.shape == wanted else pt.specify_shape(x, wanted)
 

@@ -1,4 +1,4 @@
-"""A ``Prior`` as a PyMC variable, in a coordinate that may depend on other variables and on data."""
+"""A ``Prior`` as a PyMC variable, in a coordinate that may depend on other variables and data."""
 
 import math
 from collections.abc import Sequence
@@ -341,7 +341,8 @@ def _register(
     model, transform = pm.modelcontext(None), _Anchored(coordinate, anchors)
     name = model.name_for(name)
     label = Walled(name, transform.edges) if transform.edges else None
-    carried = aside(*vars(transform).pop("carried"), label=label)
+    carried = aside(*transform.carried, label=label)
+    del transform.carried  # Copies of the model share the transform, and have other variables.
     outer = [normalize_rng_param(None), *map(pt.as_tensor, parents), carried]
     inner = [each.type() for each in outer]
     rng, draw = law.draw(inner[0], inner[1:-1])

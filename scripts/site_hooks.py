@@ -26,7 +26,16 @@ log = logging.getLogger("mkdocs.hooks")
 # A page that is not listed here goes under "Using it", and one that does not exist is left out.
 SECTIONS = {
     "Models": ["choosing-a-model", *MODELS, "misprints"],
-    "Using it": ["data", "priors", "samplers", "fits", "parts", "reports", "command-line"],
+    "Using it": [
+        "data",
+        "priors",
+        "samplers",
+        "fits",
+        "extending",
+        "parts",
+        "reports",
+        "command-line",
+    ],
     "Lessons": [f"notebooks/{name}" for name in ("tour", *MODELS)],
     "Evidence": ["validation", "performance"],
     "Reference": ["api", "adding-a-model", "architecture", "CONTRIBUTING"],

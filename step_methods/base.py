@@ -142,7 +142,10 @@ class GibbsStep(BlockedStep):
         self.rng = get_random_generator(rng)
         self._refuse_uncovered_terms()
 
-        self.stats_dtypes_shapes: dict[str, Any] = dict.fromkeys(sweeper.statistics, (np.int64, []))
+        # PyMC needs a statistic that NUTS also reports to have the same type in both.
+        self.stats_dtypes_shapes: dict[str, Any] = {
+            name: (bool if name == "diverging" else np.int64, []) for name in sweeper.statistics
+        }
         if keep_latent:
             self.stats_dtypes_shapes["latent"] = (object, [sweeper.latent().size])
         self.stats_dtypes = [{name: kind for name, (kind, _) in self.stats_dtypes_shapes.items()}]

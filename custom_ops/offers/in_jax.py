@@ -108,3 +108,17 @@ def noisy_wage(family: int, x: Any, floor: Any, shape: Any, error_sd: Any) -> tu
     mass = jnp.tensordot(WEIGHTS, jnp.exp(height(nodes) - peak), 1) * (upper - lower)
     constant = shape * x - special.gammaln(shape) - jnp.log(error_sd) - LOG_ROOT_TWO_PI
     return (jnp.log(mass) + peak + constant + illegal,)
+
+
+def offer_quantile(family: int, log_share: Any, shape: Any) -> Any:
+    """By bisection on the log wage. It serves draws alone, so it has no slopes."""
+    if family == EXPONENTIAL:
+        return -log_share + 0 * shape
+
+    def halve(_: Any, ends: tuple[Any, Any]) -> tuple[Any, Any]:
+        middle = (ends[0] + ends[1]) / 2
+        below = offer_tail(family, jnp.exp(middle), shape)[0] > log_share
+        return jnp.where(below, middle, ends[0]), jnp.where(below, ends[1], middle)
+
+    zero = 0 * (log_share + jnp.sqrt(shape))  # NaN if either is illegal.
+    return jnp.exp(lax.fori_loop(0, 55, halve, (zero - 700, zero + 700))[1] + zero)

@@ -70,7 +70,10 @@ class NoisyWage(ElementwiseOp):
 
 
 class OfferQuantile(ElementwiseOp):
-    """(ln P(W > wage), shape) → the wage. It serves simulation alone, so it has no JAX twin."""
+    """(ln P(W > wage), shape) → the wage. It serves simulation alone, so it has no slopes."""
 
     nin, nout = 2, 1
     kernel, loop = staticmethod(offer_quantile), staticmethod(_quantiles)
+
+    def jax_twin(self, *inputs: Any) -> Any:
+        return _twins().offer_quantile(self.case, *inputs)

@@ -42,7 +42,7 @@ def read_durations(
         table.refuse(most < least, "bin", "reversed: it ends before it starts", remedy)
     else:
         remedy = (
-            "This model needs exact spell lengths. Drop both duration columns to fit wages alone."
+            "This model needs exact spell lengths. Give those, or drop both duration columns."
         )
         table.refuse(most > least, column, "grouped", remedy)
     return Durations(least, most, table.flags(flag, default=True, needed=~np.isnan(least)))
@@ -51,7 +51,7 @@ def read_durations(
 def _lengths(table: Table, column: str, first: int | None) -> np.ndarray:
     lengths = table.numbers(column)
     if first is None:
-        table.refuse(lengths < 0, column, "negative", "Leave it empty if it is not known.")
+        table.refuse(lengths < 0, column, "negative", "Check the spells' start and end dates.")
         return lengths
     rule = f"Count whole periods from {first}, which is a job found in the first period."
     table.refuse(lengths < 0, column, "negative", rule)

@@ -83,7 +83,9 @@ class LaborMarket:
         problem, like = self.template, self.template.data.frame
         draw = {n: _as_draw(n, np.asarray(x)) for n, x in params.items()}
         idata = xr.DataTree.from_dict({"posterior": xr.Dataset(draw)})
-        truth = Fit(self.model, like, idata, "", problem.priors, problem.wage_scale, (), (), 0, 0)
+        truth: Fit = Fit(
+            self.model, like, idata, "", problem.priors, problem.wage_scale, (), (), 0, 0
+        )
         frame = self.model._prior_predict(truth, problem.data.units, rng)
         return frame[[name for name in frame if name in like]].assign(simulated=True)
 

@@ -17,14 +17,14 @@ from laborzoo.inference.evidence import Evidence
 from laborzoo.results import storage
 from laborzoo.results.columns import Column, scalars
 from laborzoo.results.drawing import chosen
-from laborzoo.results.fitted import Fitted, Specification
+from laborzoo.results.fitted import Fitted
 from laborzoo.results.fitted import fixed_values as fixed_values
 from laborzoo.results.tabulated import Tabulated
 
 _MOST_CELLS = 25_000_000  # Draws times observations: 200 MB for each group of ``to_arviz``.
 
 
-class Fit[M: Specification, D](Fitted[M, D], Tabulated):
+class Fit[M, D](Fitted[M, D], Tabulated):
     """What ``model.fit`` and ``lz.load`` return.
 
     ``data`` holds the standard columns that were used, and ``priors`` the priors that were
@@ -40,7 +40,7 @@ class Fit[M: Specification, D](Fitted[M, D], Tabulated):
         ``by`` is a column of the formulas. The table then has rows for each of its values, and
         for ``"overall"``.
         """
-        make = chosen("table", kind, {"summary": Fit.summary, **self.model._tables()})
+        make = chosen("table", kind, {"summary": Fit.summary, **self._hooks._tables()})
         if by is not None and kind == "summary":
             raise SpecificationError("The summary already has each group's rows. Drop by=.")
         return self._grouped(lambda fit: pd.DataFrame(make(fit, **options)), by)
@@ -54,7 +54,7 @@ class Fit[M: Specification, D](Fitted[M, D], Tabulated):
         as in ``table``.
         """
         level = probability("level", level)
-        return self._grouped(lambda fit: self.model._counterfactual(fit, level, **policy), by)
+        return self._grouped(lambda fit: self._hooks._counterfactual(fit, level, **policy), by)
 
     def predict(
         self,
@@ -70,10 +70,12 @@ class Fit[M: Specification, D](Fitted[M, D], Tabulated):
         new units, by default as many as the data have. With formulas, they have the data's
         covariates, or the rows of ``covariates``: all of them, or ``n`` drawn from them.
         """
-        about = self if covariates is None else self.model._with_people(self, covariates)
+        about = self._with_data(self.data)
+        if covariates is not None:
+            vars(about)["checked"] = self._hooks._with_people(self, covariates)
         n = about.units if n is None else whole_number("n", n, least=1)
         draws = whole_number("draws", draws, least=1)
-        frames = self.model._predict(about, n, draws, generator(random_seed))
+        frames = self._hooks._predict(about, n, draws, generator(random_seed))
         numbered = [frame.assign(draw=i, simulated=True) for i, frame in enumerate(frames)]
         return pd.concat(numbered, ignore_index=True)
 
@@ -102,7 +104,7 @@ class Fit[M: Specification, D](Fitted[M, D], Tabulated):
                 groups[name] = thinned.assign_coords(draw=range(kept.size))
         self.warn()
         thin = replace(self, idata=xr.DataTree.from_dict(groups))
-        return self.model._to_arviz(thin, generator(random_seed))
+        return self._hooks._to_arviz(thin, generator(random_seed))
 
     def log_evidence(
         self, method: str = "auto", random_seed: int | Generator | None = 0, **options: Any
@@ -113,7 +115,7 @@ class Fit[M: Specification, D](Fitted[M, D], Tabulated):
         Dirichlet process, ``"smc"`` (options: ``particles=200``, ``runs=6``). ``"auto"`` is
         bridge sampling wherever the likelihood can be computed. The default seed makes it repeat.
         """
-        evidence = self.model._log_evidence(self, method, generator(random_seed), **options)
+        evidence = self._hooks._log_evidence(self, method, generator(random_seed), **options)
         reasons = (*self.caveats, *evidence.warnings)
         if not self.converged:
             reasons += ("The evidence rests on chains that have not converged.",)
@@ -123,7 +125,7 @@ class Fit[M: Specification, D](Fitted[M, D], Tabulated):
     def pointwise_log_likelihood(self, draws: int | None = 1000) -> xr.DataArray:
         """Each unit's log likelihood, at about so many evenly spaced draws from all chains."""
         total = None if draws is None else whole_number("draws", draws, least=1)
-        return xr.DataArray(self.model._pointwise(self, total), dims=("chain", "draw", "unit"))
+        return xr.DataArray(self._hooks._pointwise(self, total), dims=("chain", "draw", "unit"))
 
     def report(
         self,
@@ -144,7 +146,7 @@ class Fit[M: Specification, D](Fitted[M, D], Tabulated):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which ``lz.load`` opens."""
         record = {
-            "specification": json.loads(self.model.to_json()),
+            "specification": json.loads(self._hooks.to_json()),
             "sampler": self.sampler,
             "priors": {
                 n: p.to_json() if hasattr(p, "to_json") else p for n, p in self.priors.items()
@@ -163,10 +165,10 @@ class Fit[M: Specification, D](Fitted[M, D], Tabulated):
         return Column(self.summary(level), fixed, *about)
 
     def _grouped(self, make: Callable[[Self], pd.DataFrame], by: str | None) -> pd.DataFrame:
-        groups = {} if by is None else self.by_group(by)
+        groups = {} if by is None else self._by_group(by)
         if "overall" in groups:
             raise SpecificationError(f"{by!r} has a value 'overall', like the total. Rename it.")
-        quiet = self.with_data(self.data)
+        quiet = self._with_data(self.data)
         tables = {label: make(fit) for label, fit in {"overall": quiet, **groups}.items()}
         self.warn()
         if by is None:

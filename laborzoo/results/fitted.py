@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -57,8 +57,8 @@ def fixed_values(priors: Mapping[str, Any]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fitted[M: Specification, D](Sampled):
-    """A fit of a model ``M``, whose checked data are a ``D``. ``Fit`` describes the fields."""
+class Fitted[M, D](Sampled):
+    """A fit of a model with the options ``M`` to the checked data ``D``. ``Fit`` describes the fields."""
 
     model: M
     data: pd.DataFrame
@@ -84,7 +84,7 @@ class Fitted[M: Specification, D](Sampled):
     @cached_property
     def checked(self) -> D:
         """The data, as the model holds them."""
-        return self.model._data_of(self.data)
+        return self._hooks._data_of(self.data)
 
     @cached_property
     def units(self) -> int:
@@ -95,7 +95,7 @@ class Fitted[M: Specification, D](Sampled):
     def plots(self) -> dict[str, Callable[..., None]]:
         """What draws each kind of plot."""
         grouped = {"forest": forest.draw} if forest.grouped(self.idata["posterior"]) else {}
-        return {**self.model._plots(), **grouped}
+        return {**self._hooks._plots(), **grouped}
 
     def plot(
         self,
@@ -120,7 +120,7 @@ class Fitted[M: Specification, D](Sampled):
             return figure  # type: ignore[return-value]
         if axes is not None or kind == "forest":
             raise SpecificationError("by= makes its own panels. Drop it, or axes= and 'forest'.")
-        groups = self.by_group(by)
+        groups = self._by_group(by)
         figure, each = panels(None, len(groups))
         for (label, among), panel in zip(groups.items(), each, strict=True):
             draw(among, panel)
@@ -130,7 +130,7 @@ class Fitted[M: Specification, D](Sampled):
                 legend.remove()
         return figure
 
-    def by_group(self, column: str) -> dict[object, Self]:
+    def _by_group(self, column: str) -> dict[object, Self]:
         """For each value of a column, the same draws with only those rows of the data."""
         allowed = list(getattr(getattr(self.checked, "design", None), "covariates", ()))
         if not allowed:
@@ -145,13 +145,17 @@ class Fitted[M: Specification, D](Sampled):
                 "Use the draws in fit.idata, or fit.predict()."
             )
         return {
-            int(x) if isinstance(x, float) and x.is_integer() else x: self.with_data(rows)
+            int(x) if isinstance(x, float) and x.is_integer() else x: self._with_data(
+                rows.reset_index(drop=True)
+            )
             for x, rows in groups
         }
 
-    def with_data(self, rows: pd.DataFrame) -> Self:
+    def _with_data(self, rows: pd.DataFrame) -> Self:
         """The same draws, to describe other people. The warnings stay with this fit."""
-        other = replace(self, data=rows.reset_index(drop=True))
+        other = replace(self, data=rows)
+        if rows is self.data:
+            vars(other)["checked"] = self.checked
         vars(other).update(warnings=(), scalar_draws=self.scalar_draws)
         return other
 
@@ -179,13 +183,18 @@ class Fitted[M: Specification, D](Sampled):
         """Parameters first, in the model's order, whichever sampler drew them."""
         draws = diagnostics.scalar_draws(self.idata["posterior"])
         rank = {
-            name: i for i, name in enumerate(dict.fromkeys([*self.priors, *self.model._reported()]))
+            name: i
+            for i, name in enumerate(dict.fromkeys([*self.priors, *self._hooks._reported()]))
         }
         keys = sorted(draws, key=lambda key: rank.get(diagnostics.variable_of(key), len(rank)))
         return {key: draws[key] for key in keys}
 
+    @property
+    def _hooks(self) -> Specification:
+        return cast(Specification, self.model)
+
     def _is_derived(self, variable: str) -> bool:
-        return variable in self.model._reported() and variable not in self.priors
+        return variable in self._hooks._reported() and variable not in self.priors
 
     def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
         sizes = self.idata["posterior"].sizes

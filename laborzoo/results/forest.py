@@ -35,10 +35,11 @@ def draw(fit: Any, axes: "Axes", of: str | Sequence[str] | None = None) -> None:
             if not (found := [v for v, (own, _) in offered.items() if name in (v, own)]):
                 raise SpecificationError(unknown("variable by group", name, offered))
             shown += found
-    figure, each, orders = axes.figure, [axes], {}
-    if len(figure.axes) == 1 and hasattr(figure, "set_figheight"):
+    figure, each = axes.figure, [axes]
+    orders: dict[str, np.ndarray] = {}
+    if len(figure.axes) == 1 and figure is figure.figure:
         rows = max(posterior[variable].shape[2] for variable in shown)
-        figure.set_figheight(max(figure.get_figheight(), min(1 + 0.17 * rows, 40)))
+        figure.figure.set_figheight(max(figure.figure.get_figheight(), min(1 + 0.17 * rows, 40)))
     if shown[1:]:
         each = list(axes.get_subplotspec().subgridspec(1, len(shown)).subplots())  # type: ignore[union-attr, arg-type]
         axes.remove()

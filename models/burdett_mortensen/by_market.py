@@ -71,6 +71,8 @@ class _Markets:
         logs = np.log(np.maximum(workers.all_wages, self.mean / 20))
         share = Market(0.0, 2.0).firm_share(sample)
         self.log_productivity = self._ratio(logs, workers.paid) - math.log1p(-share)
+        surplus = max(self.mean - workers.wage.min(), self.sd) / (1 - share)
+        self.density_at_r = (0.25 if sample == "earnings" else 0.75) / surplus  # At κ = 2.
         # If we declare both, r < p is part of their prior, as it is without formulas.
         self.ordered = "productivity" in given and not given.supplied.keys() & {
             "reservation_wage",
@@ -95,7 +97,7 @@ class _Markets:
             self.place("kappa", math.log(2), 2 / math.sqrt(ended.sum()))
 
     def floor(self) -> None:
-        """The likelihood rises in r up to the lowest wage, at a rate of about 1/sd for each wage."""
+        """The likelihood rises in r up to the lowest wage, by about the density there per wage."""
         given, (lowest, among, seen) = self.given, self._edge(np.minimum)
         lower = None
         if "productivity" in given and not given.free("productivity"):
@@ -103,7 +105,7 @@ class _Markets:
             least = p[paying] - (p[paying] - highest) * (1 + self._each("kappa")[paying]) ** 2
             lower = pt.log(pt.maximum(least[np.searchsorted(paying, among)], _NO_WALL * self.sd))
         walls = {"lower": lower, "upper": pt.log(lowest), "among": among, "against_wall": True}
-        self._reservation_wage(np.log(seen), self.sd / (self.n * seen), **walls)
+        self._reservation_wage(np.log(seen), 1.5 / (self.n * seen * self.density_at_r), **walls)
 
     def noisy_floor(self) -> None:
         guess = math.log(max(np.quantile(self.workers.wage, 0.05), self.mean / 20))

@@ -149,7 +149,9 @@ def _latent_given_draws(
     return str(sweeper.latent_name), latent
 
 
-def pointwise_log_likelihood(fit: Fit, wage: np.ndarray, draws: int | None) -> np.ndarray:
+def pointwise_log_likelihood(
+    fit: Fit[Options, Workers], wage: np.ndarray, draws: int | None
+) -> np.ndarray:
     """Each wage's density given the parameters and everyone else's latent value, by (4.2)."""
 
     def given_the_others(market: Market, latent: np.ndarray) -> np.ndarray:

@@ -13,6 +13,8 @@ from laborzoo.results.fit import Fit
 
 from ..definition import Parameters
 from . import likelihood, simulator
+from .data import Workers
+from .options import Options
 
 DERIVED = ("max_wage", "markdown", "employed_arrival", "leisure", "clusters")
 _BASE_ATOMS = 500
@@ -36,7 +38,7 @@ def summarise(given: Parameters, market: Market) -> None:
 class Economy:
     """Under a Dirichlet process, ``atoms`` and ``weights`` are a draw of its distribution G.
 
-    A parameter that differs between markets has an element for each, and they have these ``shares``.
+    A parameter that differs between markets has an element for each of ``shares``.
     """
 
     market: Market
@@ -79,7 +81,9 @@ def density_given(market: Market, latent: np.ndarray, wage: np.ndarray) -> np.nd
     return inside / (2 * (1 - market.beta) * np.sqrt(np.where(inside, (p - r) * margin, 1.0)))
 
 
-def clustered_draws(fit: Fit, per_chain: int | None) -> list[list[tuple[Market, np.ndarray]]]:
+def clustered_draws(
+    fit: Fit[Options, Workers], per_chain: int | None
+) -> list[list[tuple[Market, np.ndarray]]]:
     """For each chain of a Dirichlet fit: parameters, with the workers' latent values."""
     [latent] = fit.idata["latent"].data_vars.values()
     latent, length = (
@@ -97,7 +101,7 @@ def clustered_draws(fit: Fit, per_chain: int | None) -> list[list[tuple[Market, 
     ]
 
 
-def economies(fit: Fit, most: int | None, rng: Generator) -> list[Economy]:
+def economies(fit: Fit[Options, Workers], most: int | None, rng: Generator) -> list[Economy]:
     """Up to ``most`` evenly spaced posterior draws."""
     if "concentration" not in fit.priors:
         design = fit.checked.design

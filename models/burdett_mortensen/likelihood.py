@@ -17,7 +17,7 @@ _ROWS_AT_ONCE = 4096  # Bounds the memory that the quadrature nodes take.
 
 
 class Jobs:
-    """Rows of (wage, job duration, outcome). Each distinct one is evaluated once: real wages heap."""
+    """Rows of (wage, job duration, outcome). Wages heap, so equal rows are evaluated once."""
 
     def __init__(self, jobs: np.ndarray, cap: np.ndarray | float, market: np.ndarray) -> None:
         keys = np.column_stack([jobs[:, 0] >= cap, market, jobs])

@@ -98,7 +98,7 @@ class BurdettMortensen(Options, Model[Workers]):
         elif workers.has_job_spells:
             given.coord("job_field", ["wage", "job_duration", "moved"])
             job, dims = Job.dist(wage, market.layoff_rate), ["worker", "job_field"]
-            given.observe("job", job, workers.job_rows, dims, **paid, **workers.job_records)
+            given.observe("job", job, workers.job_rows, dims, **paid | workers.job_records)
         else:
             given.observe("wage", wage, workers.all_wages, ["worker"], smooth=True, **paid)
 
@@ -196,9 +196,12 @@ class BurdettMortensen(Options, Model[Workers]):
             return dirichlet.sample(self, problem, sampler, run, keep_latent)
         smooth = self.extension and not problem.data.has_job_spells
         if self.formulas and smooth and sampler in sampling.NUTS and not keep_latent:
-            exact, effort = self._likelihood(problem.data), self._nuts_effort(problem)
+            largest, effort = (
+                int(np.bincount(problem.design.market).max()),
+                self._nuts_effort(problem),
+            )
             build = partial(self._build, problem, True)
-            return compression.by_nuts(build, exact, problem, sampler, run, effort)
+            return compression.by_nuts(build, largest, sampler, run, effort)
         return super()._sample(problem, sampler, run, keep_latent)
 
     def _log_evidence(self, fit: Fit, method: str, rng: Generator, **options: Any) -> Evidence:

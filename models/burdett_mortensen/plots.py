@@ -9,6 +9,7 @@ from laborzoo.results.fit import Fit
 
 from .data import Workers
 from .economy import Economy, economies
+from .options import Options
 from .simulator import latent_distribution
 
 if TYPE_CHECKING:
@@ -22,13 +23,13 @@ _TITLES = {
 }
 
 
-def draw_fit(fit: Fit, axes: "Axes") -> None:
+def draw_fit(fit: Fit[Options, Workers], axes: "Axes") -> None:
     """The wages' histogram, with the posterior of their density."""
     grid = draw_histogram(axes, fit.checked)
     _draw_band(fit, axes, grid, [economy.wage_density(grid) for economy in some_economies(fit)])
 
 
-def draw_mixing(fit: Fit, axes: "Axes") -> None:
+def draw_mixing(fit: Fit[Options, Workers], axes: "Axes") -> None:
     """The posterior of the distribution of productivity or, if that is fixed, of the error."""
     draws, in_logs = some_economies(fit), "productivity" not in fit.priors
     bases = [latent_distribution(economy.market) for economy in draws]
@@ -43,7 +44,7 @@ def draw_mixing(fit: Fit, axes: "Axes") -> None:
     _draw_band(fit, axes, shown, [economy.latent_cdf(grid) for economy in draws])
 
 
-def some_economies(fit: Fit) -> list[Economy]:
+def some_economies(fit: Fit[Options, Workers]) -> list[Economy]:
     """Enough draws for a band, and the same ones each time."""
     return economies(
         fit, 60 if fit.checked.design.shares[1:].size else 200, np.random.default_rng(0)
@@ -55,7 +56,9 @@ def draw_histogram(axes: "Axes", workers: Workers) -> np.ndarray:
     return draw_wages(axes, workers.wage, workers.exact_wage, "simulated" in workers.frame)
 
 
-def _draw_band(fit: Fit, axes: "Axes", grid: np.ndarray, curves: list[np.ndarray]) -> None:
+def _draw_band(
+    fit: Fit[Options, Workers], axes: "Axes", grid: np.ndarray, curves: list[np.ndarray]
+) -> None:
     draw_band(axes, grid, curves)
     title = _TITLES[fit.model.extension] + ", Dirichlet process" * (fit.model.mixing == "dirichlet")
     finish(axes, title=title, ylim=(0, None))

@@ -3,7 +3,7 @@
 A minimum m above r takes r's place as the lowest offer, and lifts every offer above it. A market
 with p ≤ m closes, and its workers stay unemployed. The rates λ₀, λ₁ and λ₂ are held fixed, so
 nothing else moves. Wages here are true wages, free of measurement error and top-coding. With
-formulas, an outcome is the mean over the data's workers, and a wage the mean over those who keep one.
+formulas, an outcome is a mean over the data's workers, and a wage over those who keep their jobs.
 """
 
 from collections.abc import Callable
@@ -21,10 +21,14 @@ from laborzoo.results.policy import changes, described
 
 from ..people import draws_by_market
 from ..priors import is_number
+from .data import Workers
 from .economy import economies
+from .options import Options
 
 
-def counterfactual(fit: Fit, level: float, minimum_wage: Any = 0.0, **others: Any) -> pd.DataFrame:
+def counterfactual(
+    fit: Fit[Options, Workers], level: float, minimum_wage: Any = 0.0, **others: Any
+) -> pd.DataFrame:
     """A row per outcome, or per minimum wage and outcome if several minimums are given."""
     for name in others:
         raise SpecificationError(unknown("policy", name, ["minimum_wage"]))
@@ -50,12 +54,12 @@ def counterfactual(fit: Fit, level: float, minimum_wage: Any = 0.0, **others: An
     return pd.concat(tables, names=["minimum_wage"])
 
 
-def outcome_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
+def outcome_table(fit: Fit[Options, Workers], level: float = 0.95) -> pd.DataFrame:
     """The steady state with no minimum wage."""
     return described(_outcomes_of(fit)(0.0).drop(columns="jobs_lost"), level).rename_axis("outcome")
 
 
-def _outcomes_of(fit: Fit) -> Callable[[float], pd.DataFrame]:
+def _outcomes_of(fit: Fit[Options, Workers]) -> Callable[[float], pd.DataFrame]:
     if "concentration" not in fit.priors or "productivity" in fit.priors:
         return partial(outcomes, Market(**draws_by_market(fit)), fit.checked.design.shares)
     draws = economies(fit, None, np.random.default_rng(0))

@@ -50,5 +50,30 @@ def follow(page, tmp_path, further=""):
     assert "Frailty" in (tmp_path / "fit.html").read_text("utf-8")
 
 
-def test_one_folder_and_one_line_add_a_model(tmp_path):
-    follow(PAGE, tmp_path)
+FURTHER = """
+import numpy as np, pandas as pd, pymc as pm
+from scipy import optimize, stats
+
+def by_hand(data, hazard, share):
+    rates, ended = np.multiply.outer(hazard, [1, 0.2]), data["completed"].to_numpy()[:, None]
+    by_type = rates**ended * np.exp(-rates * data[["duration"]].to_numpy())
+    return np.log(by_type @ [1 - share, share])
+
+model = lz.Frailty(formulas={"hazard": "~ old"})
+truth = {"hazard": 0.5, "slow_share": 0.3, "hazard_effects": [-0.7]}
+data = model.simulate(truth, 2000, 1, covariates=pd.DataFrame({"old": [0, 1]}))
+scaled = data["duration"] * np.exp(-0.7 * data["old"])
+cdf = lambda t: 1 - 0.7 * np.exp(-t / 2) - 0.3 * np.exp(-t / 10)
+assert stats.kstest(scaled, cdf).pvalue > 1e-4 > stats.kstest(data["duration"], cdf).pvalue
+
+data = data.assign(duration=data["duration"].clip(upper=15), completed=data["duration"] < 15)
+at = lambda x: by_hand(data, x[0] * np.exp(x[2] * data["old"].to_numpy()), x[1])
+np.testing.assert_allclose(model.log_likelihood(data, truth), at([0.5, 0.3, -0.7]))
+best = optimize.minimize(lambda x: -at(x).sum(), [0.5, 0.3, -0.7], method="Nelder-Mead", tol=1e-9)
+np.testing.assert_allclose(model.mle(data).summary()["estimate"], best.x, rtol=1e-3)
+assert fit.plot().axes and len(fit.to_arviz(40).log_likelihood["duration"][0, 0]) == 200
+"""
+
+
+def test_parameters_columns_and_a_definition_make_a_model(tmp_path):
+    follow(PAGE, tmp_path, FURTHER)
