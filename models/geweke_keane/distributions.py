@@ -19,9 +19,10 @@ class GivenStates(Observed):
     ``recorded`` says in which working rows the wage is ``missing``.
     """
 
-    @property
-    def flags(self) -> dict[str, np.ndarray]:
-        return {}  # A missing wage is held as 0, so the density needs no flag.
+    def logp(self, value: TensorVariable) -> TensorVariable:
+        """Each row has its own scores, so no two are alike."""
+        self.checked(value)
+        return self._legal(self.law.logp(value))
 
     def refusal(self, values: np.ndarray | None) -> str:
         if values is not None and np.array_equal(values[:, 0], self.values[:, 0]):

@@ -93,6 +93,8 @@ def test_own_labels_and_column_names_give_the_same_likelihood(model, panel, trut
         ({"school": 1}, "stands for both"),
         ({"home": None}, "text or a whole number"),
         ({"wage_covariates": "wage ~"}, "formula"),
+        ({"wage_covariates": "~ south + (1 | region)"}, r"Use C\(region\)"),
+        ({"formulas": {"tuition": "~ south"}}, "takes no formulas"),
         ({"priors": {"tuition": lz.Prior("HalfNormal", sigma=1)}}, "must be Normal"),
         ({"priors": {"taste_covariance": lz.Prior("InverseWishart", nu=2, scale=1)}}, "improper"),
     ],

@@ -93,6 +93,30 @@ def test_the_blocks_run_in_pm_sample_and_one_can_be_swapped(swapped):
     assert worst_z(Scalars(idata), on_a_grid()[0]) < Z
 
 
+@pytest.mark.parametrize(
+    ("sampler", "draws"),
+    [("gibbs", 400), pytest.param("gibbs-paper", 1500, marks=pytest.mark.slow)],
+)
+def test_the_steps_follow_what_other_steps_draw_in_a_larger_model(sampler, draws):
+    """The priors are the grid's, written so that the sweep can draw only the intercept."""
+    with pm.Model():
+        intercept = pm.Normal("wage_intercept", pm.Normal("centre", 0.2, 0.4), 0.3, shape=1)
+        variance, half = pm.InverseGamma("wage_covariance", 3, 0.48), pm.Normal("half", 0, 0.5)
+        given = {"wage_intercept": intercept, "wage_covariance": variance}
+        given["reentry_cost"] = pm.Deterministic("reentry_cost", 2 * half)
+        with pm.Model("north"):
+            ONE_OCCUPATION.define(few_careers(), **given)
+        steps = ONE_OCCUPATION.gibbs_steps(sampler)
+        drawn = {x.name for step in steps for x in step.vars}
+        assert drawn == {"wage_intercept", "north::shock_scores"}
+        idata = pm.sample(
+            **{"draws": draws, "tune": 100, "chains": 2, "cores": 1},
+            **{"step": steps, "var_names": list(FREE), "random_seed": 1, "quiet": True},
+            compute_convergence_checks=False,
+        )
+    assert worst_z(Scalars(idata), on_a_grid()[0]) < Z
+
+
 def test_the_steps_are_the_papers_six_and_pickle(model, panel):
     with model.build(panel) as context:
         steps, [whole] = model.gibbs_steps("gibbs-paper"), model.gibbs_steps()
