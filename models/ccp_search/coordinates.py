@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
+from pymc.logprob.transforms import SimplexTransform, Transform
 from pytensor.compile.mode import Mode
 from pytensor.tensor import TensorVariable
 
@@ -32,7 +32,7 @@ class Standardised(Coordinate):
         self.parameter, self.inner, self.find = parameter, inner, find
 
     def free_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
-        return (shape[0] - 1,) if self.inner is pm.distributions.transforms.simplex else shape
+        return (shape[0] - 1,) if isinstance(self.inner, SimplexTransform) else shape
 
     def backward(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         centre, scale = self._moments

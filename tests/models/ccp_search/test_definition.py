@@ -1,5 +1,6 @@
 """The model as PyMC sees it: alone, inside a user's model, and handed to ArviZ."""
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -12,6 +13,7 @@ from laborzoo.models.ccp_search import coordinates
 from tests.checks import Z, z_of_mean
 from tests.models.ccp_search import example
 from tests.models.ccp_search.example import HORIZON, ONE_TYPE, PARAMS
+from tests.models.zoo import start
 
 BINS = ["wage_bin", "next_wage_bin"]
 
@@ -103,6 +105,13 @@ def test_building_and_drawing_do_no_estimation(spells, monkeypatch):
     built = example.model().build(spells).copy()
     pm.draw([*built.free_RVs, built["moves"]], random_seed=1, mode="FAST_COMPILE")
     assert built["completed"].get_value().sum() == (spells["destination"] != "censored").sum()
+
+
+def test_a_model_finds_its_centre_after_it_is_pickled(spells):
+    built = example.model(priors=example.all_but("shares", "first_log_wage_mean")).build(spells)
+    twin = cloudpickle.loads(cloudpickle.dumps(built))
+    np.testing.assert_equal(start(twin), start(built))
+    assert start(twin)["shares"] == pytest.approx(PARAMS["shares"], abs=0.15)
 
 
 def test_workers_differ_only_by_type(spells):
