@@ -17,7 +17,6 @@ from concurrent.futures import ProcessPoolExecutor
 from copy import deepcopy
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import arviz as az
 import numpy as np
@@ -66,7 +65,7 @@ def ratios() -> Iterator[Ratio]:
         yield Ratio(f"{what} at ten times the people", large[k] / small[k], detail, at_most=12)
 
 
-def _sweeps(panel: Panel, start: Any, rng: np.random.Generator) -> Iterator[Ratio]:
+def _sweeps(panel: Panel, start: State, rng: np.random.Generator) -> Iterator[Ratio]:
     def compiled(rng: np.random.Generator, state: State) -> None:
         for block in BLOCKS:
             block(rng, state, panel)

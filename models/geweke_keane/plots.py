@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from laborzoo.results.drawing import finish
+from laborzoo.results.fit import Fit
 
-from .tables import CareerFit, choice_shares, wage_equations
+from .data import Careers
+from .options import Options
+from .tables import choice_shares, wage_equations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,7 +17,7 @@ if TYPE_CHECKING:
 _MARKERS = "os^xDv+*Pp"
 
 
-def draw_shares(fit: CareerFit, axes: "Axes") -> None:
+def draw_shares(fit: Fit[Options, Careers], axes: "Axes") -> None:
     """Actual against predicted choice shares, by period."""
     table = choice_shares(fit, 0.95, 200, np.random.default_rng(0))
     for k, (name, shares) in enumerate(table.groupby("choice", sort=False)):
@@ -30,7 +33,7 @@ def draw_shares(fit: CareerFit, axes: "Axes") -> None:
     axes.locator_params(axis="x", integer=True)
 
 
-def draw_selection(fit: CareerFit, axes: "Axes") -> None:
+def draw_selection(fit: Fit[Options, Careers], axes: "Axes") -> None:
     """How far least squares on accepted wages lies from the posterior, term by term."""
     table = wage_equations(fit, 0.95).query("sd > 0")
     gaps = (table["ols"] - table["mean"]) / table["sd"]

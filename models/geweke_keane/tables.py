@@ -12,14 +12,13 @@ from laborzoo.results.diagnostics import describe
 from laborzoo.results.fit import Fit
 
 from .data import Careers
+from .options import Options
 from .program import KeaneWolpin
 from .simulator import simulate
 from .structure import Structure, structure_of
 
-type CareerFit = Fit[Any, Careers]
 
-
-def wage_equations(fit: CareerFit, level: float) -> pd.DataFrame:
+def wage_equations(fit: Fit[Options, Careers], level: float) -> pd.DataFrame:
     """By occupation and term: the posterior, and least squares on the accepted wages."""
     careers, structure = fit.checked, structure_of(fit.model, fit.checked.cohort)
     occupations, rows = structure.coords["occupation"], {}
@@ -59,7 +58,9 @@ def _least_squares(terms: np.ndarray, log_wage: np.ndarray) -> np.ndarray:
     return np.array([[*coefficients, sd], [*errors, sd / np.sqrt(2 * spare)]])
 
 
-def choice_shares(fit: CareerFit, level: float, draws: int, rng: Generator) -> pd.DataFrame:
+def choice_shares(
+    fit: Fit[Options, Careers], level: float, draws: int, rng: Generator
+) -> pd.DataFrame:
     """By period and choice: the share in the data, and in whole careers simulated afresh."""
     careers, structure = fit.checked, structure_of(fit.model, fit.checked.cohort)
     periods, when, people = np.unique(careers.states.period, False, True, True)
@@ -85,7 +86,11 @@ def choice_shares(fit: CareerFit, level: float, draws: int, rng: Generator) -> p
 
 
 def wealth_loss(
-    fit: CareerFit, program: KeaneWolpin, level: float, sizes: tuple[int, int], rng: Generator
+    fit: Fit[Options, Careers],
+    program: KeaneWolpin,
+    level: float,
+    sizes: tuple[int, int],
+    rng: Generator,
 ) -> pd.DataFrame:
     """The share of lifetime wealth lost, for ``sizes`` posterior draws and people."""
     structure = structure_of(fit.model, fit.checked.cohort)
