@@ -204,7 +204,7 @@ def _compare(fits: Mapping[str, Any]) -> SamplerComparison:
             )
     summaries = {name: fit.summary() for name, fit in fits.items()}
     for variable, base_draws in base.scalar_draws.items():
-        if all(variable in fit._constants for fit in fits.values()):
+        if all(variable in fit.constants for fit in fits.values()):
             continue
         base_values, base_errors = _statistics(base_draws)
         for name, fit in fits.items():

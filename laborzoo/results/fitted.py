@@ -58,7 +58,7 @@ def fixed_values(priors: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fitted[M, D](Sampled):
-    """A fit of a model with the options ``M`` to the checked data ``D``. ``Fit`` describes the fields."""
+    """A fit of the options ``M`` to the checked data ``D``. ``Fit`` describes the fields."""
 
     model: M
     data: pd.DataFrame

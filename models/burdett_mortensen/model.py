@@ -98,7 +98,8 @@ class BurdettMortensen(Options, Model[Workers]):
         elif workers.has_job_spells:
             given.coord("job_field", ["wage", "job_duration", "moved"])
             job, dims = Job.dist(wage, market.layoff_rate), ["worker", "job_field"]
-            given.observe("job", job, workers.job_rows, dims, **paid | workers.job_records)
+            paid.update(workers.job_records)
+            given.observe("job", job, workers.job_rows, dims, **paid)
         else:
             given.observe("wage", wage, workers.all_wages, ["worker"], smooth=True, **paid)
 

@@ -208,6 +208,7 @@ def test_arviz_needs_no_further_argument(case, fit, quietly):
     loo = az.loo(tree)
     assert 0 < pointwise.mean(("chain", "draw")).sum() - loo.elpd + 1 < 4
     assert len(az.compare({"a": tree, "b": tree.copy()})) == 2
-    assert case.name in az.psense_summary(tree).index
+    with np.errstate(invalid="ignore"):  # With leisure fixed, the top wage is a constant.
+        assert np.isfinite(az.psense_summary(tree).loc[case.name, "prior"])
     assert az.plot_ppc_dist(tree, num_samples=5, kind="ecdf") is not None
     assert quietly(result.table).equals(result.summary())

@@ -7,7 +7,6 @@ from scipy import optimize, stats
 
 import laborzoo as lz
 from laborzoo.distributions.market import Market
-from laborzoo.models.burdett_mortensen.economy import Economy
 from laborzoo.models.burdett_mortensen.policy import outcomes
 from tests.checks import P, Z
 from tests.reference import economy, koop
@@ -124,7 +123,8 @@ def test_a_minimum_wage_does_what_it_does_to_simulated_workers():
         "jobs_lost": workers["wage"].isna(),
         "unemployment": workers["earnings"].isna(),
     }
-    after, before = (outcomes(Economy(Market(**MIXED), "offers"), minimum) for minimum in (250, 0))
+    market = Market(**{name: np.array([[x]]) for name, x in MIXED.items()})
+    after, before = (outcomes(market, np.ones(1), minimum).iloc[0] for minimum in (250, 0))
     for name, sample in samples.items():
         assert abs(sample.mean() - after[name]) < Z * sample.sem()
         assert abs(sample.mean() - before[name]) > Z * sample.sem()
