@@ -241,7 +241,7 @@ def log_likelihood_by_cell(model: Options, fit: Fit, draws: int | None) -> np.nd
 
     def by_cell(params: Mapping[str, Any]) -> np.ndarray:
         [market] = markets_of(model, params, data.grid)
-        exits = market.search.hazards.ravel() if waited.size else []
+        exits = market.search.hazards.ravel() if waited.size else np.zeros(0)
         expected = exposure * np.r_[market.separation, market.moves.ravel(), exits]
         return (special.xlogy(counts, expected) - expected - special.gammaln(counts + 1))[
             exposure > 0

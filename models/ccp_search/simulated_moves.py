@@ -45,8 +45,8 @@ def count_moves(
     moving, leaving = moves.sum(axis=2), exits.sum(axis=2)
     passed = np.zeros((types, days + 1))
     for r in range(types):
-        for day in range(days):
-            passed[r, day + 1] = passed[r, day] + DAY * leaving[r, day]
+        for t in range(days):
+            passed[r, t + 1] = passed[r, t] + DAY * leaving[r, t]
     for _ in range(workers):
         r, job = divmod(_pick(rng, shares, 1.0), bins)
         left = years
