@@ -1,7 +1,7 @@
 """Find the maximum of the likelihood, on the boundary r = min w or inside it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from scipy import optimize, special
 from laborzoo.errors import ConvergenceError
 from laborzoo.inference import optimiser
 
+from ..design import Values
 from ..priors import Prior
 from . import ridge
 from .data import Spells
@@ -34,7 +35,7 @@ class Surface:
 
     options: Options
     spells: Spells
-    priors: Mapping[str, Prior | Number]
+    priors: Values
     carrier: str | None = None
 
     @cached_property

@@ -133,7 +133,7 @@ def test_covariates_give_each_searcher_a_reservation_wage(fit, tmp_path):
     people = pd.DataFrame({"age": [20, 30, 40] * 2, "region": ["north"] * 3 + ["<south>"] * 3})
     truth = TRUTH | {"arrival_effects": [-0.04, 0.7]}
     data = model.simulate(truth, 900, 1, covariates=people)
-    fit(model, data).save(tmp_path / "fit.nc")
+    fit(model, data, draws=3000).save(tmp_path / "fit.nc")
     result = lz.load(tmp_path / "fit.nc")
     effects = result.summary().filter(like="effects", axis="index")
     assert (np.abs(effects["mean"] - truth["arrival_effects"]) < Z * effects["sd"]).all()

@@ -189,4 +189,6 @@ def test_plain_pymc_sampling_and_prediction():
     assert (idata.posterior["reservation_wage"] <= data["wage"].min()).all()
     wage, duration = (predicted.posterior_predictive[name] for name in ("wage", "duration"))
     assert (wage.min("hire") >= idata.posterior["reservation_wage"]).all()
-    assert abs(z_of_mean((duration * idata.posterior["hazard"]).values.ravel(), 1)) < Z
+    hazard = idata.posterior["hazard"]
+    censored_mean = (1 - (1 - hazard) ** 15) / hazard
+    assert abs(z_of_mean((duration / censored_mean).values.ravel(), 1)) < Z
