@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.logprob.transforms import Transform
 from pymc.pytensorf import normalize_rng_param
+from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
@@ -303,8 +304,8 @@ class _Anchored(Transform):
         named = set(pm.modelcontext(None).root.named_vars.values())
         leaves = list(ancestors(anchors, blockers=named))
         self.edges = tuple(x.tag.edge for x in leaves if hasattr(x.tag, "edge"))
-        self.stand_ins = [x.type() for x in leaves if x in named]
-        self.carried = [x for x in leaves if x in named]
+        self.carried = [x for x in leaves if x in named or isinstance(x, SharedVariable)]
+        self.stand_ins = [x.type() for x in self.carried]
         self.anchors = _replaced(anchors, self.carried, self.stand_ins)
 
     def backward(self, value: TensorVariable, *inputs: Variable) -> TensorVariable:

@@ -110,9 +110,9 @@ CASES = {
             "taste_covariance": [[0.5, 0.2], [0.2, 0.4]],
         },
         "reentry_cost",
-        lz.Prior("Normal", mu=1.2, sigma=0.6),
+        lz.Prior("Normal", mu=-0.3, sigma=0.6),
         ("tuition", -0.2),
-        lambda model, truth: model.simulate(truth, 8, 1, periods=3, schooling=11),
+        lambda model, truth: model.simulate(truth, 12, 1, periods=2, schooling=12),
     ),
     "ccp_search": Case(
         functools.partial(example.model, types=1),
