@@ -49,7 +49,7 @@ def draw_wages(axes: Any, wage: np.ndarray, exact: np.ndarray, simulated: bool) 
     hidden = {"beyond the axis": (exact > top).sum(), "top-coded": wage.size - exact.size}
     if left_out := ", ".join(f"{count:,} {why}" for why, count in hidden.items() if count):
         label += f" ({left_out})"
-    axes.stairs(heights, edges, fill=True, color="0.82", label=label)
+    axes.stairs(heights, edges, fill=True, color="0.82", label=label, zorder=0)
     axes.set(xlabel="wage, in the data's unit", ylabel="density")
     margin = 0.04 * (top - exact.min())
     return np.linspace(exact.min() - margin, top + margin, 400)

@@ -1,5 +1,6 @@
 """The draws of a fit, with the data and the specification that they came from."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -124,10 +125,13 @@ class Fitted[M, D](Sampled):
         figure, each = panels(None, len(groups))
         for (label, among), panel in zip(groups.items(), each, strict=True):
             draw(among, panel)
-            title = f"{by} = {label}: {among.units:,}"
+            title = f"{by} = {label}, n = {among.units:,}"
             panel.set_title(title, fontsize="medium", parse_math=False)
-            if panel is not each[0] and (legend := panel.get_legend()):
+            if legend := panel.get_legend():
                 legend.remove()
+        handles, labels = each[0].get_legend_handles_labels()
+        labels = [re.sub(r"\b[\d,]+ | \(.*", "", label) for label in labels]  # The counts differ.
+        figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
         return figure
 
     def _by_group(self, column: str) -> dict[object, Self]:
