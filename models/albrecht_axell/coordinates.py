@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorLike, TensorVariable
 
 from ..definition import Parameters
 from ..transforms import Coordinate
@@ -30,6 +31,9 @@ def declare(given: Parameters, options: Options, data: Spells) -> None:
     if coordinates.size and given.guided and not (given.varied or given.supplied):
         coordinates = modes_of(options, given.priors, data)[0].coordinates
     centre = _Centre(coordinates, data)
+    shared = []
+    if coordinates.size and given.guided:  # So that a fit to other data finds this one's code.
+        shared = [pytensor.shared(centre.frame, "centres_and_spreads", shape=centre.frame.shape)]
     given.coord("type", range(options.types))
     for name in coordinates.priors:
         shape, formula = coordinates.parameters[name].shape, given.design.formulas.get(name)
@@ -38,8 +42,8 @@ def declare(given: Parameters, options: Options, data: Spells) -> None:
             dims = ["knot" if name == "leisure_steps" else "type"] if shape else []
             for dim in dims:
                 given.coord(dim, range(shape[0] or 0))
-            anchors = coordinates.anchors(name, given.variables)
-            given.add(name, Centred(centre, name), dims, anchors=anchors)
+            anchors = [*shared, *coordinates.anchors(name, given.variables)]
+            given.add(name, Centred(centre, name, bool(shared)), dims, anchors=anchors)
         if guess:
             given.around(name, *guess)
         given.add(name)
@@ -77,10 +81,14 @@ class _Centre:
 
 @dataclass(frozen=True, eq=False)
 class Centred(Coordinate):
-    """One of the ``maps``, with zero at the mode and a unit of about one sd."""
+    """One of the ``maps``, with zero at the mode and a unit of about one sd.
+
+    If the centres and sds are ``shared``, they are the first anchor. The others are the map's.
+    """
 
     centre: _Centre
     parameter: str
+    shared: bool
 
     def free_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return (shape[0] - 1,) if isinstance(self._map, Sticks) else shape
@@ -89,30 +97,33 @@ class Centred(Coordinate):
         return self._own_shape(self._mapped(x, inputs)[0])
 
     def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
-        centre, spread = self._frame
-        x = self._map.forward(self._vector(value), *inputs[2:])
+        centre, spread, anchors = self._frame(inputs)
+        x = self._map.forward(self._vector(value), *anchors)
         return self._own_shape((x - centre) / spread)
 
     def log_jac_det(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
-        return self._mapped(x, inputs)[1] + np.log(self._frame[1]).sum()
+        return self._mapped(x, inputs)[1] + pt.log(self._frame(inputs)[1]).sum()
 
     @property
     def _map(self) -> Map:
         return self.centre.coordinates.maps[self.parameter]
 
     @property
-    def _frame(self) -> np.ndarray:
-        return self.centre.frame[:, self.centre.coordinates.places[self.parameter]]
-
-    @property
     def _is_vector(self) -> bool:
         return bool(self.centre.coordinates.parameters[self.parameter].shape)
+
+    def _frame(
+        self, inputs: tuple[TensorVariable, ...]
+    ) -> tuple[TensorLike, TensorLike, list[TensorVariable]]:
+        frame, *anchors = inputs[2:] if self.shared else (self.centre.frame, *inputs[2:])
+        place = self.centre.coordinates.places[self.parameter]
+        return frame[0, place], frame[1, place], anchors
 
     def _mapped(
         self, x: TensorVariable, inputs: tuple[TensorVariable, ...]
     ) -> tuple[TensorVariable, TensorVariable]:
-        centre, spread = self._frame
-        return self._map.backward(centre + spread * self._vector(x), *inputs[2:])
+        centre, spread, anchors = self._frame(inputs)
+        return self._map.backward(centre + spread * self._vector(x), *anchors)
 
     def _vector(self, x: TensorVariable) -> TensorVariable:
         return x if self._is_vector else pt.shape_padright(x)

@@ -17,7 +17,6 @@ from laborzoo.step_methods.albrecht_axell.likelihood import log_acceptance
 
 from ..design import Design, Values
 from ..links import maths
-from ..people import draws_by_market
 from .options import Options
 
 type Params = Values
@@ -64,15 +63,14 @@ class Draws(NamedTuple):
     weights: np.ndarray
 
     @classmethod
-    def of(cls, fit: Fit, rows: int) -> Self:
+    def of(cls, fit: Fit, design: Design, rows: int) -> Self:
         """Of a fit: as many draws as make so many rows, and at least a hundred."""
-        weights = fit.checked.design.shares
-        return cls._flat(draws_by_market(fit, max(_LEAST_DRAWS, rows // weights.size)), weights)
+        return cls.at(fit.parameter_draws(max(_LEAST_DRAWS, rows // design.shares.size)), design)
 
     @classmethod
-    def at(cls, params: Params, design: Design) -> Self:
-        """One set of parameter values, as a single draw."""
-        return cls._flat(design.by_market(stacked([params]), stacked=True), design.shares)
+    def at(cls, draws: Sequence[Params], design: Design) -> Self:
+        """These sets of parameter values, in each of the design's markets."""
+        return cls._flat(design.by_market(stacked(draws), stacked=True), design.shares)
 
     @classmethod
     def _flat(cls, by_market: Mapping[str, np.ndarray], weights: np.ndarray) -> Self:

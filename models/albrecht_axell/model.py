@@ -109,14 +109,13 @@ class AlbrechtAxell(Reports):
         # Given the offers' probabilities, a duration does not depend on what they pay.
         search = offer_probs, arrival, shares
         searcher = SpellAndWage.dist(np.ones(self.types), *search, 1.0, exit_rate)
-        given.observe(
-            "duration", searcher, spells.duration, ["spell"], kind=Durations, **spells.records
-        )
+        seen: dict[str, Any] = {"kind": Durations, **spells.records}
+        given.observe("duration", searcher, spells.duration, ["spell"], **seen)
         if spells.has_wages:
             searcher = SpellAndWage.dist(wages, *search, error_sd_of(self, market), exit_rate)
-            hires: dict[str, Any] = {"duration": spells.duration, "width": spells.width}
-            hires |= {"among": spells.has_wage, "kind": WagesGivenSpells}
-            given.observe("wage", searcher, spells.wage, ["hire"], **hires)
+            seen = {"duration": spells.duration, "width": spells.width}
+            seen |= {"among": spells.has_wage, "kind": WagesGivenSpells}
+            given.observe("wage", searcher, spells.wage, ["hire"], **seen)
 
     def __post_init__(self) -> None:
         self._check_options()
@@ -134,8 +133,7 @@ class AlbrechtAxell(Reports):
         # The same warnings are issued below, with those that only the draws can show.
         with warnings.catch_warnings(action="ignore", category=TrustWarning):
             fit = super().fit(*args, **kwargs)
-        caveats = dict.fromkeys([*fit.caveats, *missed_modes(fit, fit.checked)])
-        fit = replace(fit, caveats=tuple(caveats))
+        fit = replace(fit, caveats=(*fit.caveats, *missed_modes(fit, fit.checked)))
         fit.warn()
         return fit
 

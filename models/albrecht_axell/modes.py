@@ -73,14 +73,14 @@ def _modes(options: Options, priors: FrozenMapping, data: Spells, starts: int) -
     return sorted(modes, key=lambda mode: -mode.log_mass)
 
 
-def notable_modes(fit: Fit, data: Spells) -> dict[Mode, float]:
+def notable_modes(fit: Fit[Options, Spells], data: Spells) -> dict[Mode, float]:
     """Those that seem to matter, with their shares of the mass."""
     modes = modes_of(fit.model, fit.priors, data)
     masses = special.softmax([mode.log_mass for mode in modes])
     return {mode: mass for mode, mass in zip(modes, masses, strict=True) if mass > _NOTABLE}
 
 
-def missed_modes(fit: Fit, data: Spells) -> list[str]:
+def missed_modes(fit: Fit[Options, Spells], data: Spells) -> list[str]:
     """Warnings, if no draw came near a mode that matters or if the chains sit apart."""
     apart = "The chains sit apart, so the posterior may have several modes."
     are_apart = bool((fit._convergence["r_hat"] > _APART).any())

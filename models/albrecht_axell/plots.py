@@ -12,6 +12,7 @@ from laborzoo.results.fit import Fit
 from . import life_table
 from .data import Spells
 from .market import Draws, Market, economies_of, markets_of
+from .options import Options
 from .outcomes import economy_outcomes, over_workers
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ _DRAWS, _ROWS = 400, 40_000
 _DURATION = "periods of unemployment"
 
 
-def draw_survival(fit: Fit, axes: "Axes") -> None:
+def draw_survival(fit: Fit[Options, Spells], axes: "Axes") -> None:
     """The survivor function against Kaplan–Meier, as in the paper's Figures 1 and 2."""
     market, data = _market_and_data(fit)
     table = life_table.kaplan_meier(data)
@@ -32,7 +33,7 @@ def draw_survival(fit: Fit, axes: "Axes") -> None:
     _finish(fit, axes, xlabel=_DURATION, ylabel="share without a job", ylim=(0, 1.02))
 
 
-def draw_hazard(fit: Fit, axes: "Axes") -> None:
+def draw_hazard(fit: Fit[Options, Spells], axes: "Axes") -> None:
     """The hazard for one period, averaged over cells that each hold several hires."""
     market, data = _market_and_data(fit)
     edges = life_table.edges_with_enough_hires(data)
@@ -44,7 +45,7 @@ def draw_hazard(fit: Fit, axes: "Axes") -> None:
     _finish(fit, axes, xlabel=_DURATION, ylabel="chance of a job in a period", yscale="log")
 
 
-def draw_wages(fit: Fit, axes: "Axes") -> None:
+def draw_wages(fit: Fit[Options, Spells], axes: "Axes") -> None:
     """Reported wages, against their density among workers with the same spells."""
     market, data = _market_and_data(fit)
     if not data.has_wages:
@@ -61,7 +62,7 @@ def draw_wages(fit: Fit, axes: "Axes") -> None:
     _finish(fit, axes, ylim=(0, None))
 
 
-def draw_minimum_wage(fit: Fit, axes: "Axes") -> None:
+def draw_minimum_wage(fit: Fit[Options, Spells], axes: "Axes") -> None:
     """The change in welfare under minimum wages up to 30% above each market's lowest wage."""
     grid = np.linspace(1, 1.3, 31)
     draws = _draws(fit).among(*fit.checked.design.some_markets(np.arange(fit.units)))
@@ -90,11 +91,12 @@ def _levels_given_spells(markets: Market, data: Spells) -> np.ndarray:
     return np.transpose([np.bincount(paid.market, x, len(markets.shares)) for x in levels.T])
 
 
-def _draws(fit: Fit) -> Draws:
-    return Draws.of(fit, min(_DRAWS * fit.checked.design.shares.size, _ROWS))
+def _draws(fit: Fit[Options, Spells]) -> Draws:
+    design = fit.checked.design
+    return Draws.of(fit, design, min(_DRAWS * design.shares.size, _ROWS))
 
 
-def _market_and_data(fit: Fit) -> tuple[Market, Spells]:
+def _market_and_data(fit: Fit[Options, Spells]) -> tuple[Market, Spells]:
     return markets_of(fit.model, _draws(fit).params), fit.checked
 
 
@@ -102,6 +104,6 @@ def _label(data: Spells) -> str:
     return f"Kaplan–Meier, {data.units:,} {'simulated ' * ('simulated' in data.frame)}spells"
 
 
-def _finish(fit: Fit, axes: "Axes", **labels: object) -> None:
+def _finish(fit: Fit[Options, Spells], axes: "Axes", **labels: object) -> None:
     version = "Equilibrium" if fit.model.equilibrium else "Unrestricted"
     drawing.finish(axes, title=f"{version} model, {fit.model.types} types", **labels)

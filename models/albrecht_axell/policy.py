@@ -30,7 +30,8 @@ def counterfactual(
     level: float,
 ) -> pd.DataFrame:
     """A row per outcome, under an index level for each policy that was given as a list."""
-    grids = {name: _grid(name, given) for name, given in policy.items() if given is not None}
+    named = {name: given for name, given in policy.items() if given is not None}
+    grids = {name: _grid(name, given) for name, given in named.items()}
     if not grids:
         raise SpecificationError("Name a policy: minimum_wage=, benefit=, or both.")
     if np.prod([len(grid) for grid in grids.values()]) > MAX_POLICIES:
@@ -48,7 +49,7 @@ def counterfactual(
     by_market = economy_outcomes(economies, horizon)
     unit = by_market["lowest_wage"].to_numpy() if relative else 1.0
     before = over_workers(by_market, draws)
-    listed, tables = [name for name in grids if np.ndim(policy[name])], {}
+    listed, tables = [name for name in grids if np.ndim(named[name])], {}
     for values in product(*grids.values()):
         chosen, changed = dict(zip(grids, values, strict=True)), economies.copy()
         for name, value in chosen.items():

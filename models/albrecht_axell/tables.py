@@ -17,7 +17,6 @@ from laborzoo.results.policy import described
 
 from ..base import Model
 from ..design import Design
-from ..people import described_by
 from . import identification, life_table, outcomes, policy
 from .data import MAX_DURATION, Spells
 from .identification import Counts
@@ -190,15 +189,14 @@ class Reports(Options, Model[Spells]):
         if not isinstance(source, Fit):
             self._warn_if_centred_afresh()
             params = self._checked(source.params if isinstance(source, Estimate) else source)
-            return Draws.at(params, design)
+            return Draws.at([params], design)
         for group in design.groups:
             for level in design.new_levels(group):
                 raise DataError(
                     f"The fit has not seen {group} = {level}. Drop those rows, or use fit.predict."
                 )
         source.warn()
-        own = design is source.checked.design
-        return Draws.of(source if own else described_by(source, design), _ROWS)
+        return Draws.of(source, design, _ROWS)
 
     def _reader(self, source: Source) -> "Reports":
         """A fit's own model knows the centring and the levels that its draws refer to."""

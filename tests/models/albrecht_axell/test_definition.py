@@ -158,7 +158,7 @@ def at_the_truth():
     idata = xr.DataTree.from_dict({"posterior": xr.Dataset(draws)})
     model = VARIED._knowing(problem.design.encoding)
     found = Fit(model, problem.data.frame, idata, "nuts", problem.priors, 1.0, (), (), 0.0, 0.0)
-    return found.with_data(found.data)
+    return found._with_data(found.data)
 
 
 @pytest.mark.parametrize(
@@ -261,10 +261,11 @@ def test_maximum_likelihood_recovers_an_effect():
 @pytest.mark.slow
 def test_nuts_recovers_an_effect_and_the_groups(fit):
     formulas = {"log_productivity_mean": "~ college", "alpha": "~ (1 | region)"}
-    model, rng = lz.AlbrechtAxell(2, discount=0.98, formulas=formulas), np.random.default_rng(1)
+    priors = {"log_productivity_sd": 0.3}  # Two types cannot identify it as well.
+    model = lz.AlbrechtAxell(2, discount=0.98, formulas=formulas, priors=priors)
+    rng = np.random.default_rng(1)
     truth = {
         "leisure": [100, 190],
-        "log_productivity_sd": 0.3,
         "log_productivity_mean": 5.4,
         "alpha": 0.3,
         "shares": [0.5, 0.5],
@@ -276,10 +277,10 @@ def test_nuts_recovers_an_effect_and_the_groups(fit):
     people = pd.DataFrame({"college": rng.integers(2, size=1500), "region": np.arange(1500) % 6})
     data = model.simulate(truth, 1500, random_seed=1, censor_at=60, covariates=people)
     data.loc[400:, "wage"] = np.nan
-    found = fit(model, data, draws=500, chains=2, cores=1)
-    print(found, found.compile_seconds, found.sampling_seconds)
+    found = fit(model, data, chains=2, cores=1)
+    print(found.summary().iloc[:18], found.warnings, found.sampling_seconds)
     assert found.sampler == "nuts"
-    assert (found.summary()["r_hat"] < 1.02).all()
+    assert (found.summary()["r_hat"] < 1.01).all()
     for name, value in truth.items():
         draws = found.flat_draws(name)
         assert (np.abs(draws.mean(axis=0) - value) < Z * draws.std(axis=0)).all()
