@@ -43,21 +43,29 @@ def stray_low_wages(options: Options, spells: Spells) -> list[str]:
     """A warning if the lowest wage, or the lowest few, stand far below the rest.
 
     Just above r, the gaps between sorted wages are about independent and exponential, so one gap
-    over the mean of the next m has an F(2, 2m) distribution.
+    over the mean of the next m has an F(2, 2m) distribution. Each group has an r of its own, and so
+    is tested apart.
     """
-    distinct = np.unique(spells.wages)
-    for k in range(1, 4) if not options.measurement_error else ():
-        m = min(_NEIGHBOURS, (distinct.size - k) // 2)
-        if m < 3:
-            break
-        gap, span = distinct[k] - distinct[k - 1], distinct[k + m] - distinct[k]
-        if (1 + gap / span) ** -m < _FALSE_ALARMS:
-            rows = ", ".join(map(str, dict.fromkeys(spells.rows[spells.wage < distinct[k]][:8])))
-            return [
-                f"The lowest wage, {distinct[0]:g}, stands far from the rest, which start at "
-                f"{distinct[k]:g} (row {rows}{spells.origin}). It alone bounds the reservation "
-                "wage, and so sets income and arrival. Check it, or set measurement_error=True."
-            ]
+    if options.measurement_error:
+        return []
+    design = spells.design
+    codes = np.column_stack([0 * design.shares, *(x.codes for x in design.groups.values())])
+    group = np.unique(codes, axis=0, return_inverse=True)[1][design.market]
+    for code in (tested := np.unique(group[spells.paid])):
+        distinct = np.unique(spells.wage[among := spells.paid & (group == code)])
+        for k in range(1, 4):
+            if (m := min(_NEIGHBOURS, (distinct.size - k) // 2)) < 3:
+                break
+            gap, span = distinct[k] - distinct[k - 1], distinct[k + m] - distinct[k]
+            if (1 + gap / span) ** -m < _FALSE_ALARMS / tested.size:
+                low = spells.rows[among & (spells.wage < distinct[k])]
+                return [
+                    f"The lowest wage{' of one group' * bool(design.groups)}, {distinct[0]:g}, "
+                    f"stands far from the rest, which start at {distinct[k]:g} (row "
+                    f"{', '.join(map(str, dict.fromkeys(low[:8])))}{spells.origin}). It alone "
+                    "bounds the reservation wage, and so sets income and arrival. Check it, or set "
+                    "measurement_error=True."
+                ]
     return []
 
 

@@ -128,6 +128,16 @@ def test_clean_samples_seldom_raise_the_alarm():
     assert stats.binom.sf(alarms - 1, 300, 6e-4) > P
 
 
+def test_a_stray_wage_is_judged_within_its_group():
+    model, region = lz.McCall(formulas={"income": "~ (1 | region)"}), np.repeat([0, 1], [3, 297])
+    truth = TRUTH | {"income_by_region": [-0.66, 6.0]}
+    data = model.simulate(truth, 300, 1, covariates={"region": region})
+    assert identification.stray_low_wages(MODEL, MODEL._problem(data).data)
+    assert not identification.stray_low_wages(model, model._problem(data).data)
+    data.loc[7, "wage"] = 5.0
+    assert "(row 7)" in identification.stray_low_wages(model, model._problem(data).data)[0]
+
+
 def test_covariates_give_each_searcher_a_reservation_wage(fit, tmp_path):
     model = lz.McCall(formulas={"arrival": "~ center(age) + region"})
     people = pd.DataFrame({"age": [20, 30, 40] * 2, "region": ["north"] * 3 + ["<south>"] * 3})
