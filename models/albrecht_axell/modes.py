@@ -80,7 +80,7 @@ def notable_modes(fit: Fit[Options, Spells], data: Spells) -> dict[Mode, float]:
     return {mode: mass for mode, mass in zip(modes, masses, strict=True) if mass > _NOTABLE}
 
 
-def missed_modes(fit: Fit[Options, Spells], data: Spells) -> list[str]:
+def missed_modes(fit: Fit, data: Spells) -> list[str]:
     """Warnings, if no draw came near a mode that matters or if the chains sit apart."""
     apart = "The chains sit apart, so the posterior may have several modes."
     are_apart = bool((fit._convergence["r_hat"] > _APART).any())
