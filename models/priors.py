@@ -130,9 +130,9 @@ class Prior:
             return cls(**given)
         if isinstance(given, Variable) and not is_plain_dist(given):
             raise SpecificationError(
-                f"{given.name or 'This tensor'} belongs to a PyMC model, and a prior here would "
-                "be a copy that is cut off from it. Pass it to define instead, as in "
-                "`with pm.Model(): model.define(data, NAME=variable)`."
+                f"Cannot use {given.name or 'this tensor'} as a prior: it is a variable of a PyMC "
+                "model or depends on one, and a prior here would be a copy that is cut off from "
+                "it. Pass it to define, as in `with pm.Model(): model.define(data, NAME=variable)`."
             )
         if isinstance(given, Variable) and given.ndim == 0 and (found := family_of(given)):
             numbers = (float(each.eval(mode="FAST_COMPILE")) for each in parameters(given))

@@ -154,7 +154,9 @@ def greatest_income(
 
 
 def log_acceptance(offers: TensorVariable, reservation_wage: TensorLike) -> TensorVariable:
-    r"""$\ln \Pi$, the log of the share of offers that lie above a reservation wage.
+    r"""The log of the share of offers that lie above a reservation wage:
+
+    $$\ln \Pi = \ln \int_r^\infty f(w)\, dw.$$
 
     This is `pm.logccdf`, by compiled kernels for exponential, gamma and lognormal offers. They stay
     accurate far into the tail, and take a reservation wage that lies below every offer.

@@ -41,9 +41,7 @@ def read_durations(
         remedy = "duration is a bin's first value and duration_max its last, both included."
         table.refuse(most < least, "bin", "reversed: it ends before it starts", remedy)
     else:
-        remedy = (
-            "This model needs exact spell lengths. Give those, or drop both duration columns."
-        )
+        remedy = "This model needs exact spell lengths. Give those, or drop both duration columns."
         table.refuse(most > least, column, "grouped", remedy)
     return Durations(least, most, table.flags(flag, default=True, needed=~np.isnan(least)))
 

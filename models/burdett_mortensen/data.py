@@ -88,19 +88,14 @@ class Workers:
         return bool(self.job_duration.any() or self.outcome.any())
 
     @property
-    def jobs(self) -> np.ndarray:
-        """A row for each of ``wage``: the wage, the job's duration and how it closed."""
-        return np.column_stack([self.all_wages, self.job_duration, self.outcome])[self.paid]
+    def job_rows(self) -> np.ndarray:
+        """Each worker's wage, the job's duration and how it closed."""
+        return np.column_stack([self.all_wages, self.job_duration, self.outcome])
 
     @property
     def wage_name(self) -> str:
         """That of the PyMC variable which holds the wages."""
         return "job" if self.has_job_spells else "wage"
-
-    @property
-    def job_rows(self) -> np.ndarray:
-        """As ``Job`` takes them."""
-        return np.column_stack([self.all_wages, self.job_duration, self.outcome == MOVED])
 
     @property
     def job_records(self) -> dict[str, np.ndarray]:

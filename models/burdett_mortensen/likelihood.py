@@ -56,7 +56,10 @@ def _compiled(
 def log_likelihood_of(workers: Workers, sample: str) -> Callable[[dict[str, float]], np.ndarray]:
     """A function from parameter values to each worker's log likelihood."""
     design, paid, searched = workers.design, workers.paid, workers.searched
-    jobs, needed = Jobs(workers.jobs, workers.cap, design.market[paid]), rates_needed(workers)
+    jobs, needed = (
+        Jobs(workers.job_rows[paid], workers.cap, design.market[paid]),
+        rates_needed(workers),
+    )
 
     def log_likelihood(params: dict[str, float]) -> np.ndarray:
         if missing := [name for name in needed if name not in params]:

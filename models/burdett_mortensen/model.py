@@ -28,7 +28,6 @@ from ..definition import Parameters
 from ..parameters import FrozenPriors, Parameter
 from ..priors import Prior
 from . import (
-    clusters,
     dirichlet,
     estimate,
     likelihood,
@@ -40,6 +39,7 @@ from . import (
 )
 from .coordinates import FEW_WAGES, check_feasible, declare
 from .data import OUTCOMES, Workers, check_informative, read_workers
+from .distributions import ClusteredWages, CodedJobs, Joint
 from .economy import DERIVED, economies, summarise
 from .options import Options
 from .priors import KAPPA_PRIOR, PARAMETERS, parameters_of
@@ -91,14 +91,12 @@ class BurdettMortensen(Options, Model[Workers]):
 
         paid: dict[str, Any] = {"among": workers.paid, "top_code": workers.all_caps}
         if self.mixing == "dirichlet":
-            shared = clusters.ClusteredWages(**market.present)
-            given.observe(
-                "wage", shared, workers.all_wages, ["worker"], kind=clusters.Joint, **paid
-            )
+            shared = ClusteredWages(**market.present)
+            given.observe("wage", shared, workers.all_wages, ["worker"], kind=Joint, **paid)
         elif workers.has_job_spells:
-            given.coord("job_field", ["wage", "job_duration", "moved"])
+            given.coord("job_field", ["wage", "job_duration", "outcome"])
             job, dims = Job.dist(wage, market.layoff_rate), ["worker", "job_field"]
-            paid.update(workers.job_records)
+            paid.update(workers.job_records, kind=CodedJobs)
             given.observe("job", job, workers.job_rows, dims, **paid)
         else:
             given.observe("wage", wage, workers.all_wages, ["worker"], smooth=True, **paid)

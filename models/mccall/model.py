@@ -185,6 +185,11 @@ class McCall(Model[Spells], Options):
         kept = ["hazard"] if "hazard" in problem.priors else problem.priors.keys() - {"error_sd"}
         return replace(problem, priors={n: p for n, p in problem.priors.items() if n in kept})
 
+    def _fastest_sampler(self, problem: Problem[Spells]) -> str:
+        # Gibbs can miss the thin tail of income in which one group accepts every offer.
+        risky = "error_sd" in problem.priors and "income" in self.formulas
+        return "nuts" if risky else super()._fastest_sampler(problem)
+
     def _nuts_effort(self, problem: Problem[Spells]) -> Effort:
         if "error_sd" in problem.priors:
             # A small error leaves a soft wall at the lowest wage, which narrows with error_sd.

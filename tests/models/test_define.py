@@ -106,7 +106,7 @@ def test_job_spells_are_replicated_with_the_datas_censoring():
     built = model.build(data)
     assert log_likelihood(built, truth) == pytest.approx(model.log_likelihood(data, truth).sum())
     drawn = pm.draw(pm.do(built, truth)["job"], 200, random_seed=1)
-    assert (drawn.max(axis=(0, 1)) == [340, 5, 1]).all()
+    assert (drawn.max(axis=(0, 1)) == [340, 5, 2]).all()
     means, seen = drawn.mean(axis=1), observations(built)["job"].mean(axis=0)
     assert (abs(seen - means.mean(axis=0)) < Z * means.std(axis=0)).all()
 

@@ -253,8 +253,7 @@ def test_the_command_line_takes_formulas(pooled, quietly, tmp_path):
     words += ["--formulas", json.dumps(dict(pooled.model.formulas))]
     words += ["--priors", pooled.model.priors.to_json()]
     result = quietly(CliRunner().invoke, main, words, catch_exceptions=False)
-    rows = [row["variable"] for row in json.loads(result.stdout)["summary"]]
-    assert rows == list(pooled.summary().index)
+    assert list(json.loads(result.stdout)["summary"]) == list(pooled.summary().index)
 
 
 def test_a_gauss_rule_sums_polynomials_exactly():

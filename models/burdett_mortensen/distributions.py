@@ -1,15 +1,17 @@
-"""Wages whose latent values come from a Dirichlet process, Koop (2002), §4, as one distribution."""
+"""What the public parts lack: wages from a Dirichlet process, and jobs with a coded outcome."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from laborzoo.distributions import EquilibriumWage as EquilibriumWage  # Its first import path.
 from laborzoo.distributions.law import Law, Size
 from laborzoo.distributions.market import Market
-from laborzoo.distributions.posting import draw_log_productivity
+from laborzoo.distributions.posting import CENSORED, ENDED, LAID_OFF, MOVED, draw_log_productivity
 
 from ..observed import Observed
 from . import partitions
@@ -17,7 +19,7 @@ from . import partitions
 
 @dataclass(frozen=True, eq=False)
 class ClusteredWages(Law):
-    """The workers of a cluster share their productivity or, if that is given, their error."""
+    """Koop (2002), §4. A cluster shares its productivity or, if that is given, its error."""
 
     name = "ClusteredWages"
     reservation_wage: TensorVariable
@@ -55,3 +57,25 @@ class Joint(Observed):
         self.checked(value)
         market = Market(**self.law.tensors())
         return partitions.sequential_log_likelihood(value, self.values.size, market)
+
+
+class CodedJobs(Observed):
+    """A ``Job`` whose last field holds both its flags and ``moved``, as one of four outcomes."""
+
+    def density(self, rows: np.ndarray, value: TensorVariable, top_coded: bool) -> TensorVariable:
+        outcome = value[:, 2]
+        seen: dict[str, Any] = {
+            "completed": pt.neq(outcome, CENSORED),
+            "reason_seen": pt.neq(outcome, ENDED),
+        }
+        law, job = (
+            replace(self.law.take(self.market[rows]), **seen),
+            outcome.set(pt.eq(outcome, MOVED)),
+        )
+        return self._legal(law.top_coded(job) if top_coded else law.logp(job))
+
+    def draw_rows(self, law: Law, size: Size) -> TensorVariable:
+        job = super().draw_rows(law, size)
+        ending = pt.switch(self.data["reason_seen"], pt.switch(job[:, 2], MOVED, LAID_OFF), ENDED)
+        ended = job[:, 1] < self.data.get("follow_up", np.inf)
+        return job[:, 2].set(pt.switch(ended, ending, CENSORED))
