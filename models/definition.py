@@ -243,12 +243,11 @@ class Parameters:
         of: str,
         statistic: Callable[[np.ndarray], np.ndarray],
         values: np.ndarray,
-        **how: bool,
     ) -> TensorVariable:
         """A statistic of an observed variable's values, for use in a wall."""
         if self.guided:
             return pt.constant(np.asarray(statistic(values), dtype=float))
-        self._edges.setdefault(of, []).append(Edge(statistic, values, **how))
+        self._edges.setdefault(of, []).append(Edge(statistic, values))
         return self._edges[of][-1].tensor
 
     def add(

@@ -52,13 +52,11 @@ class Edge:
     """A statistic of an observed variable that bounds a parameter, such as the lowest wage.
 
     ``tensor`` stands for it among a coordinate's anchors. Each copy of a model keeps its own
-    value, which is that of the copy's observations. One that cannot ``follow`` them is refused.
+    value, which is that of the copy's observations.
     """
 
-    def __init__(
-        self, of: Callable[[np.ndarray], np.ndarray], observed: np.ndarray, follows: bool = True
-    ) -> None:
-        self.of, self.value, self.follows = of, np.asarray(of(observed), dtype=float), follows
+    def __init__(self, of: Callable[[np.ndarray], np.ndarray], observed: np.ndarray) -> None:
+        self.of, self.value = of, np.asarray(of(observed), dtype=float)
         self.tensor = pt.tensor(shape=self.value.shape)
         self.tensor.tag.edge = self
 
@@ -183,10 +181,9 @@ def _follow(label: Walled, parameter: Apply, watchers: list[tuple[Apply, Variabl
                 f"{label.name} is sampled within a bound that the data set, and in this changed "
                 "model they no longer set it. Set it too with pm.do, or pass prune_vars=True."
             )
-        value = None if values[0] is None else edge.of(values[0])
-        if value is None or not (edge.follows or np.array_equal(value, edge.value)):
+        if values[0] is None:
             return f"The bound on {label.name} cannot follow these observations. {BUILD_AGAIN}"
-        edge.in_copy(parameter.inputs[0]).set_value(np.asarray(value, dtype=float))
+        edge.in_copy(parameter.inputs[0]).set_value(np.asarray(edge.of(values[0]), dtype=float))
     return ""
 
 

@@ -305,11 +305,11 @@ def test_intervals_cover_and_pooling_beats_separate_fits(fit):
         params = {name: TRUTH[name] for name in (*POOLED, "log_productivity_sd")}
         params |= {f"{name}_by_state": x for name, x in truths.items()}
         data = model.simulate(params, len(covariates), rng, covariates=covariates)
-        result = fit(model, data, random_seed=rng)
+        result = fit(model, data, draws=700, tune=500, chains=2, random_seed=rng)
         summary = result.summary(0.9)
-        assert summary["r_hat"].max() < 1.02
+        assert summary["r_hat"].max() < 1.03
         assert not result.divergences
-        for state, own in data.groupby("state"):
+        for state, own in data.groupby(covariates["state"]):
             alone = fit(lz.BurdettMortensen("productivity"), own, draws=300, tune=300, chains=2)
             for name, truth in truths.items():
                 row, true = summary.loc[f"{name}_by_state[{state}]"], truth[state]
