@@ -37,14 +37,14 @@ def completed(
     groups |= data_groups(built) | {"posterior_predictive": by_draw(replicated, built)}
 
     posterior = groups["posterior"]
-    shown = [x for x in (*built.free_RVs, *built.deterministics) if x.name in posterior]
+    free = [x for x in built.free_RVs if x.name in posterior]
+    shown = [*free, *(x for x in built.deterministics if x.name in posterior)]
     count = min(_PRIOR_DRAWS, max(2, posterior.sizes["chain"] * posterior.sizes["draw"]))
     everything = [*shown, *built.observed_RVs]
     drawn = dict(zip(everything, pm.draw(everything, count, rng), strict=True))
     for name, variables in {"prior": shown, "prior_predictive": built.observed_RVs}.items():
         groups[name] = by_draw({x.name: drawn[x][None] for x in variables}, built)
 
-    free = [x for x in built.free_RVs if x.name in posterior]
     densities = {x.name: pm.logp(x, x, warn_rvs=False).sum() for x in free}
     values = {x.name: posterior[x.name].values for x in free}
     groups["log_prior"] = by_draw(

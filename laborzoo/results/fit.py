@@ -90,7 +90,7 @@ class Fit[M, D](Fitted[M, D], Tabulated):
         """
         sizes, latent = self.idata["posterior"].sizes, self.idata.children.get("latent")
         at = evenly(sizes["draw"], None) if latent is None else latent["draw"].values
-        most = _MOST_CELLS // len(self.data if "id" in self.data else range(self.units))
+        most = _MOST_CELLS // (len(self.data) if "id" in self.data else self.units)
         most = max(most, 400) if draws is None else whole_number("draws", draws, least=1)
         kept = evenly(at.size, -(-most // sizes["chain"]))
         if draws is None and kept.size < at.size:

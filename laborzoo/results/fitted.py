@@ -186,10 +186,7 @@ class Fitted[M, D](Sampled):
     def scalar_draws(self) -> dict[str, np.ndarray]:
         """Parameters first, in the model's order, whichever sampler drew them."""
         draws = diagnostics.scalar_draws(self.idata["posterior"])
-        rank = {
-            name: i
-            for i, name in enumerate(dict.fromkeys([*self.priors, *self._hooks._reported()]))
-        }
+        rank = {name: i for i, name in enumerate(dict.fromkeys([*self.priors, *self._reported]))}
         keys = sorted(draws, key=lambda key: rank.get(diagnostics.variable_of(key), len(rank)))
         return {key: draws[key] for key in keys}
 
@@ -197,8 +194,12 @@ class Fitted[M, D](Sampled):
     def _hooks(self) -> Specification:
         return cast(Specification, self.model)
 
+    @cached_property
+    def _reported(self) -> list[str]:
+        return self._hooks._reported()
+
     def _is_derived(self, variable: str) -> bool:
-        return variable in self._hooks._reported() and variable not in self.priors
+        return variable in self._reported and variable not in self.priors
 
     def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
         sizes = self.idata["posterior"].sizes

@@ -139,8 +139,9 @@ class _Markets:
         """The extreme wages, the markets that have one, and a value for every market."""
         statistic, wage = extreme_wages(self.workers, end, self.market)
         among = _bounded(self.workers, end, self.market)
-        seen = np.full(self.given.design.shares.size, np.median(statistic(wage)))
-        seen[among] = statistic(wage)
+        extremes = statistic(wage)
+        seen = np.full(self.given.design.shares.size, np.median(extremes))
+        seen[among] = extremes
         return self.given.edge(self.workers.wage_name, statistic, wage), among, seen
 
     def _ratio(self, values: np.ndarray, who: np.ndarray) -> np.ndarray:
