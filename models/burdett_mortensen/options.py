@@ -40,3 +40,11 @@ class Options:
         metadata={"help": "Wages at or above this are known only to be at least this."},
     )
     formulas: Any = field(default=None, kw_only=True, metadata=FORMULAS)
+    error: str = field(
+        default="additive",
+        kw_only=True,
+        metadata={
+            "choices": ("additive", "multiplicative"),
+            "help": "Whether measurement error is normal in the wage or in its log.",
+        },
+    )
