@@ -25,16 +25,22 @@ from laborzoo.data.table import MAX_UNITS, STANDARD_COLUMNS, Table
 from laborzoo.errors import DataError, SamplerError, SpecificationError, unknown, warn_of
 from laborzoo.inference import sampling
 from laborzoo.inference.evidence import Evidence, from_draws
+from laborzoo.results.assumptions import Alternative, Assumption
+from laborzoo.results.check import cheap_check
+from laborzoo.results.description import Description
 from laborzoo.results.estimate import Estimate
 from laborzoo.results.fit import Fit, fixed_values
+from laborzoo.results.shares import Effort, Shares
 from laborzoo.step_methods import GibbsStep, Sweeper
 from laborzoo.step_methods.chains import data_groups
 
 from . import for_arviz, implied, people
+from .chosen import Chosen
 from .columns import Column, Rows, read_rows
 from .definition import Parameters
 from .design import Design, Encoding, Formula, read_design, read_formulas
 from .gibbs import Definition, definitions, gibbs_step
+from .glossary import with_formulas
 from .parameters import FrozenMapping, FrozenPriors, Parameter, choose_priors
 from .priors import priors_to_json
 from .problem import Data, design_of
@@ -50,7 +56,7 @@ type Seed = int | Generator | None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Model[D: Data](ABC):
+class Model[D: Data](Chosen, ABC):
     """An immutable specification, which holds neither data nor draws.
 
     ``priors`` is None for the defaults, ``"paper"``, or a dict that overrides some of the
@@ -147,6 +153,7 @@ class Model[D: Data](ABC):
         *,
         columns: Columns = None,
         keep_latent: bool = False,
+        check: bool = True,
         **sample_kwargs: Any,
     ) -> Fit[Self, D]:
         """Sample the posterior, and warn if the result should not be trusted.
@@ -154,8 +161,9 @@ class Model[D: Data](ABC):
         ``sampler`` is ``"auto"``, ``"gibbs"``, ``"gibbs-paper"``, ``"nuts"``, a NUTS backend
         (``"pymc"``, ``"nutpie"``, ``"numpyro"``, ``"blackjax"``), ``"metropolis"``, ``"slice"``,
         ``"smc"``, or a function from the data to your own step methods. ``keep_latent`` stores a
-        Gibbs sampler's latent variables in ``idata["latent"]``. Other arguments go to
-        ``pm.sample``. After Ctrl-C the fit holds the draws so far, and says so.
+        Gibbs sampler's latent variables in ``idata["latent"]``. ``check=False`` skips the
+        cheap check against the data. Other arguments go to ``pm.sample``. After Ctrl-C the fit
+        holds the draws so far, and says so.
         """
         began = time.perf_counter()
         run = sampling.Run(draws, tune, chains, generator(random_seed), sample_kwargs)
@@ -185,6 +193,9 @@ class Model[D: Data](ABC):
             compile_seconds=time.perf_counter() - began - sampling_seconds,
             sampling_seconds=sampling_seconds,
         )
+        vars(fit)["checked"] = problem.data
+        misfit = cheap_check(partial(fit.model._shares, fit.quiet())) if check else ()
+        fit = replace(fit, caveats=(*fit.caveats, *self._caveats_on(fit), *misfit))
         fit.warn()
         return fit
 
@@ -281,6 +292,11 @@ class Model[D: Data](ABC):
         """Each observed variable of the PyMC model, drawn again at every draw of the fit."""
         return for_arviz.replicate(fit, built, rng)
 
+    def _shares(self, fit: Fit, effort: Effort, rng: Generator) -> list[Shares]:
+        """What a check compares between the data and their replicas."""
+        replicas = self._predict(fit, min(fit.units, effort.people), effort.draws, rng)
+        return implied.shares(fit, self.columns or ("wage", "duration"), replicas)
+
     def _pointwise(self, fit: Fit, draws: int | None) -> np.ndarray:
         sizes, likelihood = fit.idata["posterior"].sizes, self._likelihood(fit.checked)
         at = evenly(sizes["draw"], draws and -(-draws // sizes["chain"]))
@@ -307,6 +323,18 @@ class Model[D: Data](ABC):
     def _caveats(self, problem: Problem[D]) -> list[str]:
         """Warnings about this model on these data, which stay with the fit."""
         return []
+
+    def _caveats_on(self, fit: Fit) -> list[str]:
+        """Those that only the draws can show."""
+        return []
+
+    def _assumptions(self, fit: Fit) -> list[Assumption]:
+        """What is taken as given, and its alternatives."""
+        return []
+
+    def _describe(self) -> Description:
+        """The equations, and what each parameter and outcome means."""
+        return Description()
 
     def _notes_on(self, idata: xr.DataTree) -> list[str]:
         """Anything to tell the user about how the draws were made."""
@@ -364,8 +392,7 @@ class Model[D: Data](ABC):
             raise SpecificationError(f"n may be at most {MAX_UNITS:,}.")
         return int(n)
 
-    @staticmethod
-    def _doubted[E: Estimate](estimate: E, problem: Problem[D]) -> E:
+    def _doubted[E: Estimate](self, estimate: E, problem: Problem[D]) -> E:
         """Add what is known of the data to an estimate, and issue all its warnings."""
         estimate = replace(
             estimate,
@@ -373,6 +400,7 @@ class Model[D: Data](ABC):
             units=problem.data.units,
             fixed=tuple(problem.fixed),
             simulated="simulated" in problem.data.frame,
+            terms=self._description().terms,
         )
         estimate.warn()
         return estimate
@@ -407,6 +435,35 @@ class Model[D: Data](ABC):
     def _with_priors(self, priors: Mapping[str, object]) -> Self:
         options = {name: x for name, x in self._options().items() if name not in priors}
         return type(self)(**options, priors={**self.priors, **priors})._knowing(self._encoding)
+
+    def _refit(self, fit: Fit, alternative: Alternative, **options: Any) -> Fit:
+        """It keeps the fit's wage scale, and those of the user's priors that still apply."""
+        changes = dict(alternative.options)
+        priors = {name: changes.pop(name) for name in self._all_parameters() if name in changes}
+        priors |= changes.pop("priors", {})  # type: ignore[arg-type]
+        given = self._options() | {"wage_scale": fit.wage_scale} | changes
+        known, before = type(self)(**given)._all_parameters(), self._all_parameters()
+        own = {
+            name: prior
+            for name, prior in self.priors.items()
+            if name in known and known[name].unit == before[name].unit
+            if prior != before[name].default or before[name].optional
+        }
+        data = alternative.data(fit.data) if alternative.data else fit.data
+        return type(self)(**given, priors=own | priors).fit(data, **options)
+
+    def _log_prior(self, fit: Fit) -> np.ndarray:
+        each = for_arviz.log_priors(fit, self._build(self._problem_of(fit), guided=False))
+        pooled = {f.by(group) for f in self._formulas.values() for group in f.groups}
+        return np.sum([x.ravel() for name, x in each.items() if name not in pooled], axis=0)
+
+    def _description(self) -> Description:
+        return with_formulas(self._describe(), self._formulas, self.formulas, self._derived_names())
+
+    def _saved(self, priors: Mapping[str, Any]) -> dict[str, Any]:
+        """The part of a saved fit that describes the model, and the priors as applied."""
+        specification = json.loads(self.to_json()) | {"chosen": sorted(self._chosen)}
+        return {"specification": specification, "priors": priors_to_json(priors)}
 
     def _all_parameters(self) -> dict[str, Parameter]:
         added = (pair for formula in self._formulas.values() for pair in formula.parameters())

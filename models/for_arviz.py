@@ -45,16 +45,19 @@ def completed(
     for name, variables in {"prior": shown, "prior_predictive": built.observed_RVs}.items():
         groups[name] = by_draw({x.name: drawn[x][None] for x in variables}, built)
 
-    densities = {x.name: pm.logp(x, x, warn_rvs=False).sum() for x in free}
-    values = {x.name: posterior[x.name].values for x in free}
-    groups["log_prior"] = by_draw(
-        Interpreted(free, densities, batch=2)(values), pm.Model(model=None)
-    )
-
+    groups["log_prior"] = by_draw(log_priors(fit, built), pm.Model(model=None))
     for name in ("observed_data", "prior_predictive", "posterior_predictive"):
         groups[name] = _by_field(groups[name])
     groups["log_likelihood"] = _by_person(fit, groups["observed_data"])
     return xr.DataTree.from_dict(groups)
+
+
+def log_priors(fit: Fit, built: pm.Model) -> dict[str, np.ndarray]:
+    """By variable, chain and draw."""
+    posterior = fit.idata["posterior"]
+    free = [x for x in built.free_RVs if x.name in posterior]
+    densities = {x.name: pm.logp(x, x, warn_rvs=False).sum() for x in free}
+    return Interpreted(free, densities, batch=2)({x.name: posterior[x.name].values for x in free})
 
 
 def _by_field(dataset: xr.Dataset) -> xr.Dataset:

@@ -1,6 +1,7 @@
-"""What follows from a model's definition alone: draws, the likelihood, its maximum and a plot."""
+"""What follows from a model's definition alone: draws, the likelihood, its maximum, a plot and
+a check."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from pytensor.compile.mode import Mode
 from pytensor.tensor import TensorVariable
 from scipy import stats
 
+from laborzoo.arguments import evenly
 from laborzoo.errors import SpecificationError
 from laborzoo.inference.optimiser import ascend, jacobian
 from laborzoo.results.drawing import draw_band, finish
 from laborzoo.results.estimate import Estimate
 from laborzoo.results.fit import Fit
+from laborzoo.results.shares import Sample, Shares, spell_shares, wage_shares
 from laborzoo.step_methods.points import PointMap
 
 from .design import Values
@@ -137,6 +140,27 @@ def draw_fit(name: str, fit: Fit, axes: "Axes") -> None:
     draw_band(axes, grid, shares[1:], step="post")
     axes.step(grid, shares[0], "C3", where="post", lw=1, label=label)
     finish(axes, xlabel=name, ylabel="share at or below", title="Data against replications")
+
+
+def shares(fit: Fit, names: Iterable[str], replicas: Sequence[pd.DataFrame]) -> list[Shares]:
+    """The distribution of each of these columns. A ``duration`` is censored as the data's were."""
+    found, data = [], fit.data
+    if "count" in data:
+        data = data.loc[data.index.repeat(data["count"].astype(int))]
+    for name in (x for x in names if x in data and x in replicas[0] and data[x].dtype.kind in "fi"):
+        flag = {"duration": "completed", "wage": "top_coded"}.get(name)
+        exact = data[flag].to_numpy(bool) == (flag == "completed") if flag in data else True
+        seen = Sample(data[name].to_numpy(float), exact)
+        drawn = np.array([x[name] for x in replicas], float)
+        again = seen.imposed_on(drawn, evenly(len(data), drawn.shape[1]))
+        if flag in replicas[0]:  # The simulator may have censored some itself.
+            whole = np.array([x[flag] for x in replicas], bool) == (flag == "completed")
+            again = Sample(again.values, again.exact & whole)
+        if name == "duration":
+            found += spell_shares(seen, again)
+        else:
+            found.append(wage_shares(seen, again, "wages" if name == "wage" else f"{name} values"))
+    return found
 
 
 def as_frame(

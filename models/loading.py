@@ -19,6 +19,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     try:
         specification = record.pop("specification")
         model = _class_named(specification["model"])(**specification["options"])
+        model._set("_chosen", frozenset(specification.get("chosen", ())))
         record["priors"] = priors_from_json(record["priors"])
         record |= {name: tuple(record[name]) for name in ("notes", "caveats")}
         if model._learns:

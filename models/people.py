@@ -10,6 +10,7 @@ from numpy.random import Generator
 from laborzoo.arguments import evenly
 from laborzoo.errors import warn_of
 from laborzoo.results.fit import Fit, fixed_values
+from laborzoo.results.shares import Effort
 
 from .design import Design
 from .problem import design_of
@@ -37,6 +38,24 @@ def simulate(
     who = np.arange(n) if n == units else rng.integers(units, size=n)
     frame = how(design.at(design.completed(params, rng), design.market[who]), n, rng)
     return frame.assign(**design.covariates.iloc[design.rows[who]].reset_index(drop=True))
+
+
+def replicas(
+    how: Simulator, fit: Fit, effort: Effort, rng: Generator
+) -> tuple[np.ndarray, list[pd.DataFrame]]:
+    """The fit's units, or a random sample of them, and those units simulated at each draw."""
+    design = design_of(fit.checked)
+    who = np.sort(rng.permutation(fit.units)[: effort.people])
+    draws = replicating(fit, effort)
+    if design.formulas:
+        draws = [design.at(params, design.market[who]) for params in draws]
+    return who, [how(params, who.size, rng) for params in draws]
+
+
+def replicating(fit: Fit, effort: Effort) -> list[dict[str, Any]]:
+    """Parameters for each replica. Those of a short fit serve more than once."""
+    draws = fit.parameter_draws(effort.draws)
+    return [dict(draws[i % len(draws)]) for i in range(effort.draws)]
 
 
 def others(design: Design, fitted: object) -> People:

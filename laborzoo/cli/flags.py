@@ -64,7 +64,8 @@ def _number_or_word(context: Any, parameter: Any, text: str | None) -> Any:
     return None if text in (None, "none") else _as_number(str(text))
 
 
-def _parse_json(context: Any, parameter: Any, text: str | None) -> Any:
+def parse_json(context: Any, parameter: Any, text: str | None) -> Any:
+    """The callback of a flag that takes JSON."""
     try:
         return None if text is None else json.loads(text)
     except ValueError as error:
@@ -78,7 +79,7 @@ def _model_flag(option: Field[Any]) -> Decorator:
     if option.metadata.get("json"):
         default = None if option.default is None else json.dumps(option.default)
         return click.option(
-            f"--{flag}", metavar="JSON", default=default, callback=_parse_json, help=text
+            f"--{flag}", metavar="JSON", default=default, callback=parse_json, help=text
         )
     choices = [str(choice).lower() for choice in option.metadata.get("choices", ())]
     return click.option(
@@ -214,7 +215,10 @@ def _model_command(name: str, function: Any) -> click.Command:
     def run(**arguments: Any) -> None:
         names = [option.name for option in own] + ["priors", "wage_scale"]
         arguments["file"] = data_file(arguments["file"], arguments)
-        function(name, {option: arguments.pop(option) for option in names}, **arguments)
+        # A flag that was not given stays a default that the user never chose.
+        options, source = {x: arguments.pop(x) for x in names}, click.get_current_context()
+        unset = [x.name for x in own if source.get_parameter_source(x.name).name == "DEFAULT"]  # type: ignore[union-attr]
+        function(name, {x: value for x, value in options.items() if x not in unset}, **arguments)
 
     run.__click_params__ = list(function.__click_params__)  # type: ignore[attr-defined]
     return _stack(

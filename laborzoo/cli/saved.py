@@ -49,6 +49,22 @@ def _load(paths: dict[str, Path], destination: Path | None, picture: bool = Fals
 @click.option("--plots", default="fit", help="The kinds of plot on the page, separated by commas.")
 @click.option("--level", type=float, default=0.95, help="The level of credible intervals.")
 @click.option("--intervals", is_flag=True, help="In LaTeX, show intervals in place of sds.")
+@click.option(
+    "--names",
+    type=click.Choice(["code", "symbols", "words", "both"]),
+    default="code",
+    help="In LaTeX, how the rows are labelled.",
+)
+@click.option(
+    "--policy",
+    callback=flags.parse_json,
+    help="""On the page, a policy's effects, as in '{"minimum_wage": 200}'.""",
+)
+@click.option(
+    "--sensitivity/--no-sensitivity",
+    default=None,
+    help="On the page, fit again under other assumptions.  [default: with a policy]",
+)
 def report(
     paths: dict[str, Path],
     output: Path | None,
@@ -56,6 +72,9 @@ def report(
     plots: str,
     level: float,
     intervals: bool,
+    names: str,
+    policy: Any,
+    sensitivity: bool | None,
 ) -> None:
     """Write a saved fit as one HTML page, or any number of fits as a LaTeX or CSV table."""
     output = output or Path(f"{next(iter(paths.values())).with_suffix('')}.html")
@@ -64,17 +83,20 @@ def report(
         raise click.UsageError(f"The name {output} must end in .html, .tex or .csv.")
     if len(paths) > 1 and kind not in (".tex", ".csv"):
         raise click.UsageError("A page holds one fit. For several, write a table: -o table.tex")
+    if (policy is not None or sensitivity) and kind in (".tex", ".csv"):
+        raise click.UsageError("--policy and --sensitivity are for a page. Write to a .html file.")
     with working():
         import laborzoo as lz
 
         fits = _load(paths, output)
         if kind == ".tex":
-            lz.to_latex(fits, output, level=level, intervals=intervals)
+            lz.to_latex(fits, output, level=level, intervals=intervals, names=names)
         elif kind == ".csv":
             lz.to_csv(fits, output, level=level)
         else:
             kinds = [name.strip() for name in plots.split(",")]
-            fits.popitem()[1].report(output, title=title, plots=kinds, level=level)
+            more = {"policy": policy, "sensitivity": sensitivity}
+            fits.popitem()[1].report(output, title=title, plots=kinds, level=level, **more)
     click.echo(output)
 
 

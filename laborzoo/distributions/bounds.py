@@ -15,7 +15,8 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from laborzoo.custom_ops import support
 from laborzoo.custom_ops.lowest import FEW, Lowest
-from laborzoo.errors import DataError, SpecificationError
+from laborzoo.data.strays import stray_end
+from laborzoo.errors import DataError, SpecificationError, warn_of
 
 from .law import Law, Part, Size, distribution, number
 from .market import Market
@@ -47,6 +48,11 @@ class _Bounded(Part):
         edge, spacing = (edge[0], spacing[0]) if by is None else (edge, spacing)
         law = _Bound(prior, -cls.side * edge, spacing, cls.side)
         law.check_room(cls.__name__)
+        known, group = (support.constant(x, shared=True) for x in (data, codes))
+        both = known is not None and group is not None
+        if both and (stray := stray_end(known, group, highest=cls.side > 0)):  # type: ignore[arg-type]
+            advice = "It alone sets the bound. Check it, or allow for error with ReportedWage."
+            warn_of([f"{stray.describe('value')} {advice}"])
         return cls.of(law, **kwargs)
 
 
@@ -60,7 +66,8 @@ class Below(_Bounded):
 
     where $g$ is a few times the spacing of the lowest values, relative to $b$. The posterior piles
     up against $b$, and in $x$ both of its tails are gentle, so NUTS does not diverge. The
-    likelihood must itself be zero beyond the bound, as that of a wage below $r$ is.
+    likelihood must itself be zero beyond the bound, as that of a wage below $r$ is. If the values
+    are known numbers, and the lowest stands far from the rest, there is a warning.
 
     Parameters
     ----------

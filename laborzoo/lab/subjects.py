@@ -95,7 +95,8 @@ class LaborMarket:
 
     def fit(self, data: Any, sampler: sampling.Sampler, rng: Generator, **options: Any) -> Fit:
         self._problem(data)
-        return whole(self.model.fit(data, sampler, random_seed=rng, **ONE_CORE | options))
+        options = ONE_CORE | {"check": False} | options  # The data come from the model.
+        return whole(self.model.fit(data, sampler, random_seed=rng, **options))
 
     def move(self, params: Params, data: Any, sampler: sampling.Sampler, rng: Generator) -> Params:
         problem = self._problem(data)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
 from laborzoo.errors import SpecificationError, unknown, warn_of
+from laborzoo.results.description import Term
 from laborzoo.results.diagnostics import variable_of
 
 
@@ -24,6 +25,8 @@ class Column:
     warnings: Sequence[str]
     converged: bool = True
     log_likelihood: float | None = None
+    terms: Mapping[str, Term] = field(default_factory=dict)
+    misfit: bool = False
 
 
 @runtime_checkable

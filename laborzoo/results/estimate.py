@@ -9,6 +9,7 @@ import pandas as pd
 
 from laborzoo.errors import warn_of
 from laborzoo.results.columns import Column, scalars
+from laborzoo.results.description import Term
 from laborzoo.results.diagnostics import element_name
 from laborzoo.results.display import Displayed
 from laborzoo.results.tabulated import Tabulated
@@ -19,9 +20,9 @@ class Estimate(Displayed, Tabulated):
     """``params`` includes the fixed parameters, and ``standard_errors`` leaves them out.
 
     A standard error that does not exist is NaN, and ``warnings`` says why. For a vector or a
-    matrix, ``labels`` may name the elements along each axis. ``units``, ``fixed`` and
-    ``simulated`` are for a table: the sample's size, the fixed parameters' names, and whether the
-    data were simulated.
+    matrix, ``labels`` may name the elements along each axis. ``units``, ``fixed``,
+    ``simulated`` and ``terms`` are for a table: the sample's size, the fixed parameters' names,
+    whether the data were simulated, and each parameter's symbol and meaning.
     """
 
     params: dict[str, Any]
@@ -34,6 +35,7 @@ class Estimate(Displayed, Tabulated):
     units: int | None = None
     fixed: tuple[str, ...] = ()
     simulated: bool = False
+    terms: Mapping[str, Term] = field(default_factory=dict)
 
     def summary(self) -> pd.DataFrame:
         """The estimated parameters and their standard errors."""
@@ -53,8 +55,8 @@ class Estimate(Displayed, Tabulated):
     def as_column(self, level: float) -> Column:
         given = {n: x for n, x in self.params.items() if n not in self.standard_errors}
         fixed = scalars({name: given[name] for name in self.fixed if name in given})
-        about = self.units, self.simulated, self.warnings
-        return Column(self.summary(), fixed, None, *about, log_likelihood=self.log_likelihood)
+        about = self.units, self.simulated, self.warnings, True, self.log_likelihood
+        return Column(self.summary(), fixed, None, *about, self.terms)
 
     def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
         remarks = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]

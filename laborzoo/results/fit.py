@@ -1,8 +1,7 @@
 """What a user can ask of a fitted model."""
 
-import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -12,13 +11,17 @@ import xarray as xr
 from numpy.random import Generator
 
 from laborzoo.arguments import evenly, generator, probability, whole_number
-from laborzoo.errors import SpecificationError, warn_of
+from laborzoo.errors import LaborzooError, SpecificationError, warn_of
 from laborzoo.inference.evidence import Evidence
 from laborzoo.results import storage
+from laborzoo.results.check import OVERALL, Check
 from laborzoo.results.columns import Column, scalars
 from laborzoo.results.drawing import chosen
-from laborzoo.results.fitted import Fitted
+from laborzoo.results.fitted import MOST_GROUPS, Fitted
 from laborzoo.results.fitted import fixed_values as fixed_values
+from laborzoo.results.noted import noted, notes_of
+from laborzoo.results.sensitivity import Chosen, Sensitivity, quantities, vary
+from laborzoo.results.shares import Effort
 from laborzoo.results.tabulated import Tabulated
 
 _MOST_CELLS = 25_000_000  # Draws times observations: 200 MB for each group of ``to_arviz``.
@@ -43,7 +46,7 @@ class Fit[M, D](Fitted[M, D], Tabulated):
         make = chosen("table", kind, {"summary": Fit.summary, **self._hooks._tables()})
         if by is not None and kind == "summary":
             raise SpecificationError("The summary already has each group's rows. Drop by=.")
-        return self._grouped(lambda fit: pd.DataFrame(make(fit, **options)), by)
+        return self._grouped(lambda fit: make(fit, **options), by)
 
     def counterfactual(
         self, level: float = 0.95, *, by: str | None = None, **policy: Any
@@ -51,10 +54,74 @@ class Fit[M, D](Fitted[M, D], Tabulated):
         """Outcomes under a policy, and their changes, with central credible intervals.
 
         The model's page in the manual lists its policies, such as ``minimum_wage=200``. ``by`` is
-        as in ``table``.
+        as in ``table``. It warns if a default that was never chosen decides an effect.
         """
         level = probability("level", level)
-        return self._grouped(lambda fit: self._hooks._counterfactual(fit, level, **policy), by)
+        table = self._grouped(lambda fit: self._hooks._counterfactual(fit, level, **policy), by)
+        outcomes, terms = table.index.unique(-1), self.description.terms
+        warn_of(cautions := [text for x in self._defaults for text in x.caution(outcomes, policy)])
+        table = noted(table, *cautions)
+        table.attrs |= {"level": level, "terms": {x: terms[x] for x in outcomes if x in terms}}
+        return table
+
+    def check(
+        self,
+        level: float = 0.95,
+        *,
+        by: str | None = None,
+        draws: int = 200,
+        random_seed: int | Generator | None = 0,
+    ) -> Check:
+        """Does the model describe these data? The result has ``table``, ``passed`` and ``plot``.
+
+        Each of ``draws`` posterior draws replicates the data, with their covariates, censoring and
+        top-coding. Each group of a ``(1 | group)`` term is checked too, or each value of ``by``.
+        """
+        level, draws = probability("level", level), whole_number("draws", draws, least=20)
+        effort, rng = Effort(draws, _MOST_CELLS // draws), generator(random_seed)
+        pooled = getattr(getattr(self.checked, "design", None), "groups", {})
+        columns = [name for name, x in pooled.items() if len(x.categories) <= MOST_GROUPS]
+        groups = {OVERALL: self.quiet()}
+        for column in columns if by is None else [by]:
+            groups |= {f"{column} = {label}": x for label, x in self._by_group(column).items()}
+        check = Check.of({n: self._hooks._shares(x, effort, rng) for n, x in groups.items()}, level)
+        if check.table.empty:
+            raise SpecificationError("This model offers nothing to check. Give it _shares.")
+        warn_of(text for text in self.warnings if text not in self.misfit)
+        return check
+
+    def sensitivity(
+        self,
+        level: float = 0.95,
+        *,
+        assumptions: Chosen = None,
+        fit_options: Mapping[str, Any] | None = None,
+        random_seed: int | Generator | None = 0,
+        **policy: Any,
+    ) -> Sensitivity:
+        """How far each quantity, and each effect of a ``policy``, moves with what was assumed.
+
+        Most alternatives take a fit each, to which ``fit_options`` go. ``assumptions`` picks some
+        by name, as in ``["kappa", "priors"]``, or with values, as in ``{"kappa": [1, 5]}``.
+        """
+        level, make = probability("level", level), self._hooks._tables().get("outcomes")
+        try:
+            make and make(self.quiet(), level=level)
+        except SpecificationError:  # These data do not identify the outcomes.
+            make = None
+
+        def answers(fit: Self, given: Mapping[str, Any]) -> pd.DataFrame:
+            hooks, outcomes, effects = fit._hooks, None, None
+            if make and (own := hooks._tables().get("outcomes")):
+                outcomes = own(fit, level=level, **given)
+            if policy:
+                effects = hooks._counterfactual(fit, level, **policy | given)
+            return quantities(None if given else fit, outcomes, effects, level)
+
+        rng = generator(random_seed)
+        result = vary(self, answers, assumptions, level, rng, fit_options or {})
+        self.warn()
+        return result
 
     def predict(
         self,
@@ -70,7 +137,7 @@ class Fit[M, D](Fitted[M, D], Tabulated):
         new units, by default as many as the data have. With formulas, they have the data's
         covariates, or the rows of ``covariates``: all of them, or ``n`` drawn from them.
         """
-        about = self._with_data(self.data)
+        about = self.quiet()
         if covariates is not None:
             vars(about)["checked"] = self._hooks._with_people(self, covariates)
         n = about.units if n is None else whole_number("n", n, least=1)
@@ -116,7 +183,7 @@ class Fit[M, D](Fitted[M, D], Tabulated):
         bridge sampling wherever the likelihood can be computed. The default seed makes it repeat.
         """
         evidence = self._hooks._log_evidence(self, method, generator(random_seed), **options)
-        reasons = (*self.caveats, *evidence.warnings)
+        reasons = (*(x for x in self.caveats if x not in self.misfit), *evidence.warnings)
         if not self.converged:
             reasons += ("The evidence rests on chains that have not converged.",)
         warn_of(reasons)
@@ -134,23 +201,37 @@ class Fit[M, D](Fitted[M, D], Tabulated):
         title: str | None = None,
         plots: Sequence[str] = ("fit",),
         level: float = 0.95,
+        policy: Mapping[str, Any] | None = None,
+        sensitivity: bool | Sensitivity | None = None,
     ) -> Path:
-        """Write one HTML page: data, priors, estimates, fit, diagnostics and what to cite.
+        """Write one HTML page: model, data, priors, estimates, checks, diagnostics, references.
 
-        ``plots`` are kinds that ``plot`` accepts. Returns the path.
+        ``plots`` are kinds that ``plot`` accepts. A ``policy``, as in ``{"minimum_wage": 200}``,
+        adds its effects and their sensitivity, which takes further fits. ``sensitivity`` may be
+        False to leave that out, True to have it without a policy, or a result. Returns the path.
         """
-        from laborzoo.results.report import write_report  # It loads Matplotlib.
+        from laborzoo.results.report import Findings, write_report  # It loads Matplotlib.
 
-        return write_report(self, path, title, plots, level)
+        if not isinstance(policy := {} if policy is None else policy, Mapping):
+            raise SpecificationError('policy must be a dict, as in {"minimum_wage": 200}.')
+        quiet = self.quiet()
+        effects = quiet.counterfactual(level, **policy) if policy else None
+        if sensitivity is True or (sensitivity is None and policy):
+            sensitivity = quiet.sensitivity(level, **policy)
+        try:
+            check: Check | str = quiet.check(level)
+        except LaborzooError as error:
+            check = str(error)
+        found = Findings(check, policy, effects, sensitivity or None)
+        written = write_report(self, path, title, plots, level, found)
+        self.warn()
+        return written
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which ``lz.load`` opens."""
         record = {
-            "specification": json.loads(self._hooks.to_json()),
+            **self._hooks._saved(self.priors),
             "sampler": self.sampler,
-            "priors": {
-                n: p.to_json() if hasattr(p, "to_json") else p for n, p in self.priors.items()
-            },
             "wage_scale": self.wage_scale,
             "notes": self.notes,
             "caveats": self.caveats,
@@ -162,15 +243,18 @@ class Fit[M, D](Fitted[M, D], Tabulated):
     def as_column(self, level: float) -> Column:
         fixed, simulated = scalars(fixed_values(self.priors)), "simulated" in self.data
         about = self.sampler, self.units, simulated, self.warnings, self.converged
-        return Column(self.summary(level), fixed, *about)
+        misfit = bool(self.misfit)
+        return Column(self.summary(level), fixed, *about, None, self.description.terms, misfit)
 
-    def _grouped(self, make: Callable[[Self], pd.DataFrame], by: str | None) -> pd.DataFrame:
+    def _grouped(
+        self, make: Callable[[Self], pd.DataFrame | pd.Series], by: str | None
+    ) -> pd.DataFrame:
         groups = {} if by is None else self._by_group(by)
         if "overall" in groups:
             raise SpecificationError(f"{by!r} has a value 'overall', like the total. Rename it.")
-        quiet = self._with_data(self.data)
-        tables = {label: make(fit) for label, fit in {"overall": quiet, **groups}.items()}
+        tables = {label: make(fit) for label, fit in {"overall": self.quiet(), **groups}.items()}
         self.warn()
-        if by is None:
-            return tables["overall"]
-        return pd.concat([*tables.values()], keys=pd.Index([*tables], object), names=[by])
+        frames = [pd.DataFrame(table) for table in tables.values()]
+        table = pd.concat(frames, keys=pd.Index([*tables], object), names=[by]) if by else frames[0]
+        notes = [note for each in tables.values() for note in notes_of(each)]
+        return noted(table, *notes) if notes else table

@@ -15,14 +15,19 @@ from laborzoo.arguments import evenly, whole_number
 from laborzoo.errors import SpecificationError, unknown, warn_of
 from laborzoo.inference.evidence import Evidence
 from laborzoo.results import diagnostics, forest
+from laborzoo.results.assumptions import Alternative, Assumption
+from laborzoo.results.check import MISFIT
+from laborzoo.results.description import Description
 from laborzoo.results.drawing import chosen, new_axes, panels
+from laborzoo.results.noted import noted, notes_of
 from laborzoo.results.sampled import Sampled
+from laborzoo.results.shares import Effort, Shares
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_GROUPS = 100
+MOST_GROUPS = 100
 
 
 class Specification(Protocol):
@@ -49,6 +54,20 @@ class Specification(Protocol):
     def _log_evidence(self, fit: Any, method: str, rng: Generator, **options: Any) -> Evidence: ...
 
     def _to_arviz(self, fit: Any, rng: Generator) -> xr.DataTree: ...
+
+    def _shares(self, fit: Any, effort: Effort, rng: Generator) -> list[Shares]: ...
+
+    def _assumptions(self, fit: Any) -> list[Assumption]: ...
+
+    def _description(self) -> Description: ...
+
+    def _log_prior(self, fit: Any) -> np.ndarray: ...
+
+    def _refit(self, fit: Any, alternative: Alternative, **options: Any) -> Any: ...
+
+    def _left_at_default(self, option: str) -> bool: ...
+
+    def _saved(self, priors: Mapping[str, Any]) -> dict[str, Any]: ...
 
 
 def fixed_values(priors: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,6 +96,30 @@ class Fitted[M, D](Sampled):
         """Every reason not to trust the result, in plain words."""
         unmoved = diagnostics.unmoved_from_prior(self.scalar_draws, self.priors)
         return (*self.caveats, *self._sampling_problems, *unmoved)
+
+    @property
+    def misfit(self) -> tuple[str, ...]:
+        """The warning of the check that ``model.fit`` ran, if the model failed it."""
+        return tuple(text for text in self.caveats if text.startswith(MISFIT))
+
+    @cached_property
+    def assumptions(self) -> list[Assumption]:
+        """What the model takes as given, which ``sensitivity`` varies."""
+        return self._hooks._assumptions(self)
+
+    @cached_property
+    def description(self) -> Description:
+        """The model's equations, and each variable's symbol, meaning and unit."""
+        return self._hooks._description()
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """By variable: the mean, the sd, a central credible interval, and the diagnostics.
+
+        A note under it names whatever rests on a default that was never chosen.
+        """
+        table = super().summary(level)
+        cautions = [text for x in self._defaults for text in x.caution(table.index)]
+        return noted(table, *cautions) if cautions else table
 
     def warn(self) -> None:
         """Issue each of ``warnings`` as a ``TrustWarning``."""
@@ -143,9 +186,9 @@ class Fitted[M, D](Sampled):
             raise SpecificationError(unknown("column of the formulas", column, allowed))
         people = self.data[self.data["count"] > 0] if "count" in self.data else self.data
         groups = people.groupby(column, observed=True)
-        if groups.ngroups > _MOST_GROUPS:
+        if groups.ngroups > MOST_GROUPS:
             raise SpecificationError(
-                f"{column!r} has {groups.ngroups:,} values, and by= takes {_MOST_GROUPS}. "
+                f"{column!r} has {groups.ngroups:,} values, and by= takes {MOST_GROUPS}. "
                 "Use the draws in fit.idata, or fit.predict()."
             )
         return {
@@ -162,6 +205,41 @@ class Fitted[M, D](Sampled):
             vars(other)["checked"] = self.checked
         vars(other).update(warnings=(), scalar_draws=self.scalar_draws)
         return other
+
+    def quiet(self) -> Self:
+        """The same fit with no warnings to repeat, for work that will issue them itself."""
+        return self._with_data(self.data)
+
+    def at_draws(self, flat_indices: np.ndarray | slice = slice(None)) -> Self:
+        """A quiet fit with one chain of these draws, counting only those that have any latent
+        variables that were kept."""
+        latent = self.idata.children.get("latent")
+        groups = {"posterior": self.idata["posterior"].to_dataset()}
+        if latent is not None:
+            groups["posterior"] = groups["posterior"].isel(draw=latent["draw"].values)
+            groups["latent"] = latent.to_dataset()
+        sizes = groups["posterior"].sizes
+        chain, draw = divmod(np.arange(sizes["chain"] * sizes["draw"])[flat_indices], sizes["draw"])
+        at = {"chain": xr.Variable("kept", chain), "draw": xr.Variable("kept", draw)}
+        for name, group in groups.items():
+            kept = group.isel(at).drop_vars(["chain", "draw"], errors="ignore").rename(kept="draw")
+            groups[name] = kept.assign_coords(draw=range(draw.size)).expand_dims(chain=[0])
+        other = replace(self, idata=xr.DataTree.from_dict(groups))
+        vars(other).update(warnings=(), checked=self.checked)
+        return other
+
+    def log_prior(self) -> np.ndarray:
+        """By flat draw. The spread of a formula's groups is part of the model, and is left out."""
+        return self._hooks._log_prior(self)
+
+    def refitted(
+        self, alternative: Alternative, rng: Generator, options: Mapping[str, Any]
+    ) -> Self:
+        """With as many draws as this fit, unless the ``options`` of ``model.fit`` say otherwise."""
+        sizes = self.idata["posterior"].sizes
+        run = {"draws": sizes["draw"], "tune": min(sizes["draw"], 1000), "chains": sizes["chain"]}
+        run |= {"random_seed": rng, "quiet": True, **options}
+        return self._hooks._refit(self, alternative, **run)
 
     def parameter_draws(self, n: int | None = None) -> list[dict[str, Any]]:
         """Up to ``n`` evenly spaced draws, each a ``params`` dict with the fixed values in it."""
@@ -198,6 +276,10 @@ class Fitted[M, D](Sampled):
     def _reported(self) -> list[str]:
         return self._hooks._reported()
 
+    @property
+    def _defaults(self) -> list[Assumption]:
+        return [x for x in self.assumptions if self._hooks._left_at_default(x.name)]
+
     def _is_derived(self, variable: str) -> bool:
         return variable in self._reported and variable not in self.priors
 
@@ -214,6 +296,7 @@ class Fitted[M, D](Sampled):
         remarks = [
             "lower and upper bound a 95% credible interval." + f" Fixed: {fixed}." * bool(fixed),
             *self.notes,
+            *notes_of(summary := self.summary()),
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
-        return heading, self.summary(), remarks
+        return heading, summary, remarks

@@ -3,13 +3,25 @@
 import math
 import os
 import re
+import textwrap
+from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from laborzoo.arguments import probability, whole_number
+from laborzoo.errors import SpecificationError, unknown
 from laborzoo.results import storage
 from laborzoo.results.columns import Column, columns_of, rounded, row_names
+from laborzoo.results.description import Term
 from laborzoo.results.diagnostics import variable_of
+from laborzoo.results.noted import is_counterfactual, notes_of
+from laborzoo.results.policy import written
+
+_NOTE_WIDTH = 100
+_NAMES = "code", "symbols", "words", "both"
 
 _ESCAPES = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
@@ -34,13 +46,15 @@ def to_latex(
     intervals: bool = False,
     level: float = 0.95,
     long: bool = False,
+    names: str = "code",
 ) -> str:
     """A booktabs table with a column for each result, which is also written to ``path`` if given.
 
     Parameters
     ----------
     results
-        A ``Fit`` or the result of ``mle``, or several of either in a dict by name or a list.
+        A ``Fit`` or the result of ``mle``, or several of either in a dict by name or a list. Or a
+        counterfactual, which gets the columns before, after and change.
     variables
         The rows to show, in order. A vector's name stands for all of its elements.
     labels
@@ -51,34 +65,120 @@ def to_latex(
         Show a posterior's central credible interval in place of its sd.
     long
         Use the longtable package, so that the table may break across pages.
+    names
+        Label the rows by their ``"code"`` names, the paper's ``"symbols"``, ``"words"`` with the
+        unit, or ``"both"`` of those.
     """
     digits, level = whole_number("digits", digits, least=1), probability("level", level)
-    columns = columns_of(results, level, variables)
-    rows, environment = row_names(columns), "longtable" if long else "tabular"
-    if variables is not None and not isinstance(variables, str):
-        rank = {name: i for i, name in reversed(list(enumerate(variables)))}
-        rows.sort(key=lambda row: rank.get(row, rank.get(variable_of(row), 0)))
-
-    lines = [rf"% Needs \usepackage{{booktabs{', longtable' * long}}}."]
-    for name, column in columns.items():
-        lines += [
-            _one_line(f"% Warning{f' for {name}' * bool(name)}: {w}") for w in column.warnings
-        ]
-    lines += [rf"\begin{{{environment}}}{{l{'c' * len(columns)}}}", r"\toprule"]
-    lines += [_row("", [escape(name or "Estimate") for name in columns]), r"\midrule"]
-    lines += [r"\endhead"] * long
-    for row in rows:
-        above, below = zip(
-            *(_cells(c, row, digits, intervals) for c in columns.values()), strict=True
+    if names not in _NAMES:
+        raise SpecificationError(unknown("names", names, _NAMES))
+    style = _Style(labels or {}, names, digits, long)
+    if isinstance(results, pd.DataFrame):
+        table = _of_policy(results, variables, style)
+    else:
+        table = _of_estimates(
+            columns_of(results, level, variables), variables, style, intervals, level
         )
-        lines += [_row(_label(row, labels or {}), above) + "*" * long, _row("", below)]
-    lines += [r"\midrule", *_foot(list(columns.values())), r"\bottomrule"]
-    for note in _notes(columns, intervals, level):
-        lines.append(rf"\multicolumn{{{len(columns) + 1}}}{{l}}{{\footnotesize {escape(note)}}} \\")
+    environment, count = "longtable" if long else "tabular", len(table.headings)
+    lines = [
+        rf"% Needs \usepackage{{booktabs{', longtable' * long}}}.",
+        *(_one_line(f"% {comment}") for comment in table.comments),
+        rf"\begin{{{environment}}}{{l{'c' * count}}}",
+        *(r"\toprule", _row("", list(map(escape, table.headings))), r"\midrule"),
+        *[r"\endhead"] * long,
+        *table.body,
+        r"\bottomrule",
+        *(
+            rf"\multicolumn{{{count + 1}}}{{l}}{{\footnotesize {escape(line)}}} \\"
+            for note in table.notes
+            for line in textwrap.wrap(note, _NOTE_WIDTH)
+        ),
+    ]
     text = "\n".join([*lines, rf"\end{{{environment}}}", ""])
     if path is not None:
         storage.write_text(path, text)
     return text
+
+
+class _Table(NamedTuple):
+    comments: list[str]
+    headings: list[str]
+    body: list[str]
+    notes: list[str]
+
+
+class _Style(NamedTuple):
+    labels: Mapping[str, str]
+    names: str
+    digits: int
+    long: bool
+
+    def label(self, row: str, terms: Mapping[str, Term]) -> str:
+        """A quantity that has no symbol gets its words, and one that has neither its name."""
+        if row in self.labels:
+            return self.labels[row]
+        name = variable_of(row)
+        element, term = escape(row.removeprefix(name)), terms.get(name)
+        if name in self.labels or not term or self.names == "code":
+            return self.labels.get(name, escape(name)) + element
+        if term.symbol and self.names == "symbols":
+            return f"${term.symbol}${element}"
+        words = escape(term.words[:1].upper() + term.words[1:])
+        words += f", ${term.symbol}$" if term.symbol and self.names == "both" else ""
+        return " ".join(filter(None, [words, element, term.unit and f"({escape(term.unit)})"]))
+
+    def rows(self, label: str, above: Sequence[str], below: Sequence[str]) -> list[str]:
+        return [_row(label, above) + "*" * self.long, _row("", below)]
+
+
+def _of_estimates(
+    columns: Mapping[str, Column],
+    variables: Sequence[str] | None,
+    style: _Style,
+    intervals: bool,
+    level: float,
+) -> _Table:
+    rows, body = row_names(columns), []
+    if variables is not None and not isinstance(variables, str):
+        rank = {name: i for i, name in reversed(list(enumerate(variables)))}
+        rows.sort(key=lambda row: rank.get(row, rank.get(variable_of(row), 0)))
+    terms = ChainMap(*(dict(column.terms) for column in columns.values()))
+    for row in rows:
+        cells = (_cells(column, row, style.digits, intervals) for column in columns.values())
+        body += style.rows(style.label(row, terms), *zip(*cells, strict=True))
+    comments = [
+        f"Warning{f' for {name}' * bool(name)}: {warning}"
+        for name, column in columns.items()
+        for warning in (*column.warnings, *notes_of(column.table))
+    ]
+    body += [r"\midrule", *_foot(list(columns.values()))]
+    headings = [name or "Estimate" for name in columns]
+    return _Table(comments, headings, body, list(_notes(columns, intervals, level)))
+
+
+def _of_policy(table: pd.DataFrame, variables: Sequence[str] | None, style: _Style) -> _Table:
+    if not is_counterfactual(table):
+        raise SpecificationError("This table is not a counterfactual. Use its own to_latex method.")
+    if variables is not None:
+        wanted = [variables] if isinstance(variables, str) else list(variables)
+        outcomes = table.index.get_level_values(-1)
+        for name in {*wanted} - {*outcomes}:
+            raise SpecificationError(unknown("outcome", name, outcomes.unique()))
+        table = table.iloc[[i for name in wanted for i in np.flatnonzero(outcomes == name)]]
+    body, level = [], table.attrs.get("level")
+    for outcome, case, cells, ends in written(table, style.digits):
+        label = style.label(outcome, table.attrs.get("terms", {})) + escape(
+            f", {case}" * bool(case)
+        )
+        below = [_interval(*map(_number, pair)) if pair else "" for pair in ends]
+        body += style.rows(label, [f"${_number(cell)}$" for cell in cells], below)
+    brackets = f"Brackets hold {f'{100 * level:g}% ' if level else ''}intervals."
+    notes = [brackets] * ("change_lower" in table) + [*notes_of(table)]
+    return _Table([], ["Before", "After", "Change"], body, notes)
+
+
+def _interval(lower: str, upper: str) -> str:
+    return rf"$[{lower},\ {upper}]$"
 
 
 def _one_line(text: Any) -> str:
@@ -87,13 +187,6 @@ def _one_line(text: Any) -> str:
 
 def _row(label: str, cells: Sequence[str]) -> str:
     return " & ".join([label, *cells]) + r" \\"
-
-
-def _label(row: str, labels: Mapping[str, str]) -> str:
-    if row in labels:
-        return labels[row]
-    name = variable_of(row)
-    return labels.get(name, escape(name)) + escape(row.removeprefix(name))
 
 
 def _cells(column: Column, row: str, digits: int, intervals: bool) -> tuple[str, str]:
@@ -107,7 +200,7 @@ def _cells(column: Column, row: str, digits: int, intervals: bool) -> tuple[str,
     ends = list(values[["lower", "upper"]]) if intervals and column.sampler else []
     centre, spread, *bounds = map(_number, rounded([value, error, *ends], error, digits))
     if bounds:
-        return f"${centre}$", rf"$[{bounds[0]},\ {bounds[1]}]$"
+        return f"${centre}$", _interval(*bounds)
     return f"${centre}$", "(n/a)" if math.isnan(error) else f"$({spread})$"
 
 
@@ -136,6 +229,7 @@ def _notes(columns: Mapping[str, Column], intervals: bool, level: float) -> Iter
         yield "ML: maximum likelihood, above standard errors."
     remarks = {
         "Simulated data": [name for name, c in columns.items() if c.simulated],
+        "The model does not describe the data": [n for n, c in columns.items() if c.misfit],
         "The chains have not converged": [name for name, c in columns.items() if not c.converged],
     }
     for remark, names in remarks.items():

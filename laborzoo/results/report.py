@@ -1,31 +1,55 @@
 """A fit as one HTML page that needs no other file, no script and no network."""
 
 import base64
+import html
 import io
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 import jinja2
 import numpy as np
 import pandas as pd
+from latex2mathml.converter import convert_to_element
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from laborzoo import __version__
 from laborzoo.arguments import evenly
 from laborzoo.errors import LaborzooError, SpecificationError, unknown
 from laborzoo.results import diagnostics, storage
+from laborzoo.results.check import RULE, Check
 from laborzoo.results.columns import rounded
+from laborzoo.results.description import Term
 from laborzoo.results.fitted import Fitted, fixed_values
+from laborzoo.results.noted import notes_of
+from laborzoo.results.policy import written
 from laborzoo.results.references import references
+from laborzoo.results.sensitivity import Sensitivity
 
 _TRACES, _TRACE_POINTS, _CATEGORIES = 8, 250, 6
+_WIDE: dict[str, Any] = {"figsize": (11, 6), "layout": "constrained"}
+
+
+class Findings(NamedTuple):
+    """What a fit has worked out for its page. A text in place of the check says why it has none."""
+
+    check: Check | str
+    policy: Mapping[str, Any]
+    effects: pd.DataFrame | None
+    sensitivity: Sensitivity | None
 
 
 def write_report(
-    fit: Fitted, path: str | os.PathLike[str], title: str | None, plots: Sequence[str], level: float
+    fit: Fitted,
+    path: str | os.PathLike[str],
+    title: str | None,
+    plots: Sequence[str],
+    level: float,
+    found: Findings,
 ) -> Path:
     """See ``Fit.report``."""
     summary, sizes = fit.summary(level), fit.idata["posterior"].sizes
@@ -33,6 +57,7 @@ def write_report(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters |= {"maths": _maths, "shown": _shown, "notes": notes_of}
     template = (files("laborzoo.results") / "report.html").read_text("utf-8")
     page = environment.from_string(template).render(
         fit=fit,
@@ -42,6 +67,12 @@ def write_report(
         draws=sizes["draw"],
         level=f"{100 * level:g}%",
         weighted=weighted,
+        found=found,
+        rule=RULE,
+        summary=summary,
+        glossary=_glossary(fit, summary, found.effects),
+        effects=[] if found.effects is None else list(written(found.effects, digits=2)),
+        sensitivity_png=found.sensitivity and _png(found.sensitivity.plot(figure=Figure(**_WIDE))),
         data=list(_data(fit.data, weighted)),
         priors=list(_priors(fit)),
         estimates=list(_estimates(summary)),
@@ -53,8 +84,25 @@ def write_report(
         version=__version__,
     )
     storage.write_text(path, page)
-    fit.warn()
     return Path(path)
+
+
+def _maths(latex: str, display: str = "inline") -> Markup:
+    """MathML, which a browser draws unaided. Any text in it is escaped."""
+    element = convert_to_element(latex, display=display)
+    for part in element.iter():
+        part.text = part.text and html.unescape(part.text)
+        part.attrib = {name: html.unescape(value) for name, value in part.attrib.items()}
+    return Markup(ElementTree.tostring(element, encoding="unicode"))
+
+
+def _glossary(fit: Fitted, summary: pd.DataFrame, effects: pd.DataFrame | None) -> dict[str, Term]:
+    """The terms that the page uses, and the options that its equations may."""
+    outcomes = () if effects is None else effects.index.get_level_values(-1)
+    names = [*fit.priors, *map(diagnostics.variable_of, summary.index), *outcomes]
+    terms = fit.description.terms
+    names += [name for name in terms if isinstance(getattr(fit.model, name, None), float)]
+    return {name: terms[name] for name in names if name in terms}
 
 
 def _data(data: pd.DataFrame, weighted: bool) -> Iterator[tuple[Any, list[str]]]:
@@ -131,10 +179,14 @@ def _figure(fit: Fitted, kind: str) -> dict[str, str]:
     kinds = fit.plots
     if kind not in kinds and kind != "fit":
         raise SpecificationError(unknown("kind of plot for this model", kind, kinds))
-    figure, png = Figure(figsize=(7.5, 4.5), layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=(7.5, 4.5), layout="constrained")
     try:
         fit.plot(kind, axes=figure.add_subplot())
     except LaborzooError as error:
         return {"kind": kind, "png": "", "reason": str(error)}
-    figure.savefig(png, format="png", dpi=160)
-    return {"kind": kind, "png": base64.b64encode(png.getvalue()).decode(), "reason": ""}
+    return {"kind": kind, "png": _png(figure), "reason": ""}
+
+
+def _png(figure: Figure) -> str:
+    figure.savefig(png := io.BytesIO(), format="png", dpi=160)
+    return base64.b64encode(png.getvalue()).decode()

@@ -11,6 +11,10 @@ from tests.release import surface
 
 RELEASED = json.loads((Path(__file__).parent / "0.1.0.json").read_text("utf-8"))
 POSITIONAL = "POSITIONAL_OR_KEYWORD"
+CORRECTED = {  # A default of 999 periods cut mean_duration short, which was a wrong result.
+    f"laborzoo:AlbrechtAxell.{name}": ["horizon has another default"]
+    for name in ("outcomes", "counterfactual")
+}
 
 
 def faults(old, new):
@@ -32,7 +36,7 @@ def test_every_name_takes_the_arguments_that_it_took():
     names = surface.names()
     assert not RELEASED["names"].keys() - names.keys()
     broken = {name: faults(old, names[name]) for name, old in RELEASED["names"].items()}
-    assert not {name: found for name, found in broken.items() if found}
+    assert {name: found for name, found in broken.items() if found} == CORRECTED
 
 
 @pytest.mark.parametrize(
