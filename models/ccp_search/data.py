@@ -12,6 +12,8 @@ from laborzoo.data.table import Table
 from laborzoo.errors import DataError
 from laborzoo.step_methods.ccp_search import cells as at
 from laborzoo.step_methods.ccp_search.cells import DAY, Cells, Grid, Histories
+from laborzoo.step_methods.ccp_search.likelihood import score
+from laborzoo.step_methods.ccp_search.mixture import mixture
 
 from .bins import Bins, assign_bins, floors, refuse_empty
 from .options import Options
@@ -24,11 +26,13 @@ MOVES_PER_BIN = 3
 class Careers:
     """``rows`` has a row for each worker or, in a table, for each of its rows.
 
-    ``copies`` says how many independent units a row stands for.
+    ``copies`` says how many independent units a row stands for. ``job_bins`` has the wage bin of
+    each of the ``records``, from 0.
     """
 
     records: Records
     bins: Bins
+    job_bins: np.ndarray
     grid: Grid
     rows: sparse.csr_array
     copies: np.ndarray
@@ -95,6 +99,16 @@ class Careers:
     def used(self, types: int) -> np.ndarray:
         """For each type, 1 in the cells that occur."""
         return np.tile((self.totals != 0).astype(float), (types, 1))
+
+    def by_type(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """At each type's row of parameters: its expected ``totals``, and (5.2) by history."""
+        if (types := len(rows)) == 1:
+            return self.totals[None], np.ones((1, 1))
+        used, histories = self.used(types), self.histories(types)
+        values, coefficients = np.empty((types, self.bins.levels.size)), np.zeros(used.shape)
+        score(rows, self.grid, used, at.EVERYTHING, values, coefficients)
+        posterior = np.empty((histories.workers.size, types))
+        return mixture(coefficients, histories, posterior)[1], posterior
 
 
 def as_histories(rows: sparse.csr_array, workers: np.ndarray) -> Histories:
@@ -171,12 +185,11 @@ def read_careers(table: Table, options: Options) -> Careers:
         copies[records.worker] = records.count
     rows = sparse.csr_array((amount.astype(float), (worker, cell)), (copies.size, cells.size))
     rows.eliminate_zeros()
-    return Careers(records, bins, grid, rows, copies, tuple(notes))
+    return Careers(records, bins, now, grid, rows, copies, tuple(notes))
 
 
 def _first_wages(records: Records, floors: np.ndarray) -> list[tuple[np.ndarray, Any, Any]]:
-    """A worker first seen unemployed has none: the first wage is then an accepted offer."""
-    first = ~pd.Series(records.worker).duplicated().to_numpy() & records.employed
+    first = records.first_job
     exact = first & (records.wage > floors[records.period] * (1 + 1e-9))
     log_wage, cell = np.log(np.where(exact, records.wage, 1.0)), at.FIRST_WAGES + 4 * records.period
     powers = [(exact, cell + power, log_wage**power) for power in range(3)]

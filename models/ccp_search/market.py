@@ -26,6 +26,17 @@ class Search:
     offers: np.ndarray
     log_odds: np.ndarray  # Of accepting: V_w − V₀(t).
 
+    @classmethod
+    def behind(cls, hazards: np.ndarray, log_odds: np.ndarray) -> "Search":
+        """The offers that give these hazards, at these log odds of accepting."""
+        rates = hazards / special.expit(log_odds)
+        arrival = rates.sum(axis=1)
+        return cls(arrival, rates / arrival[:, None], log_odds)
+
+    def shifted(self, shift: float) -> "Search":
+        """With the same hazards, and log odds of accepting that are higher by ``shift``."""
+        return self.behind(self.hazards, self.log_odds + shift) if shift else self
+
     @cached_property
     def hazards(self) -> np.ndarray:
         """(5.13)."""

@@ -16,31 +16,39 @@ from laborzoo.data.reader import Columns, as_table
 from laborzoo.data.table import MAX_UNITS, Table
 from laborzoo.errors import SamplerError, SpecificationError, unknown, warn_of
 from laborzoo.inference.sampling import Effort, Run, by_nuts
+from laborzoo.results import shares
+from laborzoo.results.assumptions import Assumption
+from laborzoo.results.description import Description
 from laborzoo.results.fit import Fit
 from laborzoo.step_methods import Sweeper
 
 from ..base import Model, Problem, Seed
 from ..definition import Parameters
 from ..parameters import Parameter
+from ..people import replicating
 from . import (
+    benefit_tables,
     checks,
     curves,
     estimate,
     outcomes,
     plots,
-    policy,
     priors,
     records,
     samplers,
     simulator,
 )
+from .assumptions import assumptions_of
 from .coordinates import declare
 from .data import Careers, as_counts, read_careers
+from .description import describe
 from .distributions import observe_histories
 from .estimate import SearchEstimate
 from .market import markets_of
 from .options import Options
 from .outcomes import Outcomes, Result
+from .policy import MAX_SHIFT
+from .shares import shares_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +72,8 @@ class CCPSearch(Options, Model[Careers]):
     periods
         The number of values of the ``period`` column. Each has its own bins and mean first wage.
     horizon
-        The days of unemployment after which spells are censored and benefits end.
+        The days of unemployment after which spells are censored. A counterfactual takes today's
+        benefits to end then.
     acceptance
         ``"rising"`` gives the log odds of accepting a curve that cannot fall. ``"hazard"`` derives
         them from the paper's curve for the lowest bin's hazard, (5.17), and suits ``mle`` only.
@@ -172,17 +181,17 @@ class CCPSearch(Options, Model[Careers]):
         return outcomes.paths(Outcomes.of(self, result, unemployed=True), level)
 
     def sensitivity(
-        self, result: Result, shifts: Sequence[float] = (-2, -1, 0, 1, 2)
+        self, result: Result, shifts: Sequence[float] = (-2, -1, 0, 1, 2), **policy: Any
     ) -> pd.DataFrame:
-        """How much of ``paths`` rests on the ordered logit for offers to the unemployed.
+        """What rests on the ordered logit for offers to the unemployed.
 
         Each column adds a shift to the log odds of accepting, and finds the arrival rates and
-        offers that leave every hazard, and so the likelihood, as it was.
+        offers that leave every hazard, and so the likelihood, as it was. The rows are the ends of
+        ``paths``, the elasticity of duration to benefits, and the effects of any ``policy``.
         """
-        checked = Parameter(0.0, above=-20.0, below=20.0, shape=(None,)).checked_value(
-            "shifts", shifts
-        )
-        return outcomes.sensitivity(Outcomes.of(self, result, unemployed=True), checked.tolist())
+        allowed = Parameter(0.0, above=-MAX_SHIFT, below=MAX_SHIFT, shape=(None,))
+        checked = allowed.checked_value("shifts", shifts).tolist()
+        return benefit_tables.sensitivity(self._searches(result), checked, policy)
 
     def __post_init__(self) -> None:
         for name, value in checks.checked_options(self).items():
@@ -261,10 +270,30 @@ class CCPSearch(Options, Model[Careers]):
 
     def _tables(self) -> Mapping[str, Callable[..., pd.DataFrame]]:
         tables = self.employed_table, self.exit_table, self.paths, self.sensitivity
-        return {table.__name__: table for table in tables}
+        named = {table.__name__: table for table in tables}
+        return named | {"outcomes": self._outcomes, "elasticity": self._elasticity}
+
+    def _outcomes(self, fit: Fit, level: float = 0.95, **assumed: Any) -> pd.DataFrame:
+        return benefit_tables.unemployment(self._searches(fit), level, assumed)
+
+    def _elasticity(
+        self, fit: Fit, level: float = 0.95, current_benefit: float | None = None, **assumed: Any
+    ) -> pd.DataFrame:
+        return benefit_tables.elasticity(self._searches(fit), level, current_benefit, assumed)
 
     def _counterfactual(self, fit: Fit, level: float, **given: Any) -> pd.DataFrame:
-        rule = policy.read_policy(self.horizon, given)
-        return policy.counterfactual(
-            Outcomes.of(self, fit, unemployed=True, draws=200), rule, level
-        )
+        return benefit_tables.counterfactual(self._searches(fit), level, given)
+
+    def _searches(self, result: Result) -> Outcomes:
+        return Outcomes.of(self, result, unemployed=True, draws=benefit_tables.DRAWS)
+
+    def _shares(self, fit: Fit, effort: shares.Effort, rng: Generator) -> list[shares.Shares]:
+        data = fit.checked
+        draws = [markets_of(self, params, data.grid) for params in replicating(fit, effort)]
+        return shares_of(self, data, draws, effort.people, rng)
+
+    def _assumptions(self, fit: Fit) -> list[Assumption]:
+        return assumptions_of(self, fit.checked)
+
+    def _describe(self) -> Description:
+        return describe(self)

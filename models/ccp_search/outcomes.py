@@ -57,9 +57,18 @@ class Outcomes:
         """At given parameters, on the bins of ``data``."""
         return cls(data, markets_of(model, params, data.grid), [])
 
+    @property
+    def horizon(self) -> int:
+        return len(self.data.grid.days)
+
     def each_draw(self) -> Iterator[Sequence[Market]]:
         """Copies, so that what a market caches by day and bin is not kept for every draw."""
         return ([replace(market) for market in markets] for markets in self.draws)
+
+    def centre(self, statistic: Callable[[Sequence[Market]], ArrayLike]) -> np.ndarray:
+        """At the estimate, or the posterior mean."""
+        draws = [self.point] if self.point else self.each_draw()
+        return np.mean([statistic(markets) for markets in draws], axis=0)
 
     def band(self, statistic: Callable[[Sequence[Market]], ArrayLike], level: float) -> np.ndarray:
         """The estimate or posterior mean, then the ends of a central interval, NaN if none."""
@@ -100,7 +109,7 @@ def employed_table(outcomes: Outcomes, level: float) -> pd.DataFrame:
 
 def exit_table(outcomes: Outcomes) -> pd.DataFrame:
     """Table 6, computed and not simulated. Types enter unemployment in proportion to πδ."""
-    levels, horizon = outcomes.data.bins.levels, len(outcomes.data.grid.days)
+    levels, horizon = outcomes.data.bins.levels, outcomes.horizon
     ends = [0, *(end for end in DURATION_BANDS if end < horizon), horizon]
     spans = {"overall": slice(0, horizon)}
     spans |= {f"{a + 1}-{b}": slice(a, b) for a, b in pairwise(ends)}
@@ -122,7 +131,7 @@ def exit_table(outcomes: Outcomes) -> pd.DataFrame:
         return rows
 
     names = list(table(outcomes.point or outcomes.draws[0]))
-    centre = outcomes.band(lambda markets: list(table(markets).values()), 0.95)[0]
+    centre = outcomes.centre(lambda markets: list(table(markets).values()))
     index = pd.MultiIndex.from_tuples(names, names=["group", "statistic"])
     return pd.DataFrame(centre, index, pd.Index(list(spans), name="days"))
 
@@ -160,19 +169,12 @@ def paths(outcomes: Outcomes, level: float) -> pd.DataFrame:
     ).sort_index()
 
 
-def equivalent(search: Search, shift: float) -> Search:
-    """The search with the same hazards, and log odds of accepting that are higher by ``shift``."""
-    rates = search.hazards / special.expit(search.log_odds + shift)
-    arrival = rates.sum(axis=1)
-    return Search(arrival, rates / arrival[:, None], search.log_odds + shift)
-
-
-def sensitivity(outcomes: Outcomes, shifts: Sequence[float]) -> pd.DataFrame:
+def path_ends(outcomes: Outcomes, shifts: Sequence[float]) -> pd.DataFrame:
     """The first and last day of each path, in economies that the data cannot tell apart."""
     levels = outcomes.data.bins.levels
 
     def ends(markets: Sequence[Market]) -> np.ndarray:
-        searches = [[equivalent(m.search, shift) for shift in shifts] for m in markets]
+        searches = [[m.search.shifted(shift) for shift in shifts] for m in markets]
         values = [
             [
                 [path(market, search, levels)[[0, -1]] for search in own]
@@ -182,9 +184,7 @@ def sensitivity(outcomes: Outcomes, shifts: Sequence[float]) -> pd.DataFrame:
         ]
         return np.swapaxes(values, 2, 3)
 
-    centre = outcomes.band(ends, 0.95)[0]
-    labels = [list(PATHS), range(1, centre.shape[1] + 1), [1, len(outcomes.data.grid.days)]]
+    centre = outcomes.centre(ends)
+    labels = [list(PATHS), range(1, centre.shape[1] + 1), [1, outcomes.horizon]]
     index = pd.MultiIndex.from_product(labels, names=["quantity", "type", "day"])
-    return pd.DataFrame(
-        centre.reshape(len(index), -1), index, pd.Index(shifts, name="shift")
-    ).sort_index()
+    return pd.DataFrame(centre.reshape(len(index), -1), index, pd.Index(shifts, name="shift"))

@@ -7,9 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from laborzoo.results.drawing import finish
-from laborzoo.step_methods.ccp_search import cells as at
-from laborzoo.step_methods.ccp_search.likelihood import score
-from laborzoo.step_methods.ccp_search.mixture import mixture
 
 from .market import Market
 from .outcomes import Outcomes, Result, path_band
@@ -34,7 +31,7 @@ def draw_fit(result: Result, axes: "Axes") -> None:
     data, cells = outcomes.data, outcomes.data.cells
     size = data.bins.levels.size
     jump = (np.arange(size) - np.arange(size)[:, None]).ravel() + size - 1
-    counts = _counts_by_type(outcomes)
+    counts, _ = data.by_type(outcomes.centre(lambda markets: [market.row for market in markets]))
 
     def expected(markets: Sequence[Market]) -> np.ndarray:
         total = np.zeros((size, size))
@@ -94,15 +91,6 @@ PLOTS: dict[str, Callable[[Result, "Axes"], None]] = {
     "wages": draw_wages,
     **{name: partial(draw_path, name) for name in _PATHS},
 }
-
-
-def _counts_by_type(outcomes: Outcomes) -> np.ndarray:
-    data, draws = outcomes.data, [outcomes.point] if outcomes.point else outcomes.draws
-    rows = np.mean([[market.row for market in markets] for markets in draws], axis=0)
-    used, histories = data.used(len(rows)), data.histories(len(rows))
-    values, coefficients = np.empty((len(rows), data.bins.levels.size)), np.zeros(used.shape)
-    score(rows, data.grid, used, at.EVERYTHING, values, coefficients)
-    return mixture(coefficients, histories, np.empty((histories.workers.size, len(rows))))[1]
 
 
 def _draw(

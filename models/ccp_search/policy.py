@@ -1,125 +1,146 @@
-"""Change the level or the length of benefits, and solve (2.2) and (2.4) again."""
+"""Change the level or the length of benefits, and solve (2.2) and (2.4) again.
 
-from collections.abc import Iterable, Sequence
+Income out of work is valued as wages are, at α ln(income). A policy adds the change in that to the
+flow payoff b(t), and leaves the rest of b(t) and the offers as they are.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import optimize
 
-from laborzoo.arguments import whole_number
 from laborzoo.custom_ops.unemployment import solve_backward
 from laborzoo.errors import ConvergenceError, SpecificationError, unknown
-from laborzoo.results.policy import changes
 from laborzoo.step_methods.ccp_search import cells as at
 from laborzoo.step_methods.ccp_search.cells import DAY
 
+from ..benefits import BENEFITS
 from ..parameters import Parameter
+from .checks import within
 from .market import Market, Search
-from .outcomes import Outcomes
 
-MAX_DAYS = 3650
+MAX_DAYS, MAX_SHIFT = 3650, 20.0
+ASSISTANCE = 0.5
+ASSUMED = ("assistance", "settling_days", "acceptance_shift")
+_MAX_STEPS, _TOLERANCE = 50, 1e-10
 
 
 class Policy(NamedTuple):
-    """Benefits as a multiple of today's, their length, and what follows them as a share."""
+    """Benefits as a multiple of today's, and their length. The rest hold before it and after.
+
+    ``assistance`` is the income without benefits, as a share of today's benefit. ``as_today``
+    explains ``settling_days``, and ``Search.shifted`` explains ``acceptance_shift``.
+    """
 
     benefit: float
     benefit_days: int
-    assistance: float | None
+    assistance: float | None = None
+    settling_days: int | None = None
+    acceptance_shift: float = 0.0
+
+    def today(self, horizon: int) -> "Policy":
+        """The benefits in the data, under the same assumptions."""
+        return self._replace(benefit=1.0, benefit_days=horizon)
+
+    def log_income(self, days: int) -> np.ndarray:
+        """By day, where today's benefit is 1. Nobody claims a benefit below assistance."""
+        least = self.assistance or ASSISTANCE
+        return np.log(
+            np.where(np.arange(days) < self.benefit_days, max(self.benefit, least), least)
+        )
 
 
-def read_policy(horizon: int, given: dict[str, Any]) -> Policy:
-    """Check the user's keywords."""
+def read_policy(horizon: int, given: Mapping[str, Any]) -> Policy:
+    """Check the user's keywords. Those that are absent or None are as today."""
     for name in given:
         if name not in Policy._fields:
-            raise SpecificationError(unknown("policy", name, Policy._fields))
-    if not {"benefit", "benefit_days"} & set(given):
-        raise SpecificationError("Name a policy, as in benefit=1.2 or benefit_days=180.")
-    days = whole_number("benefit_days", given.get("benefit_days", horizon), least=0)
-    if days > MAX_DAYS:
-        raise SpecificationError(f"benefit_days may be at most {MAX_DAYS:,}.")
-    assistance = given.get("assistance")
-    if assistance is not None:
-        assistance = Parameter(1.0, at_most=1.0).checked_value("assistance", assistance)
+            known = dict.fromkeys([*Policy._fields, *BENEFITS, "current_benefit"])
+            raise SpecificationError(unknown("policy", name, known))
+    x = Policy(1.0, horizon, ASSISTANCE, horizon)._asdict()
+    x |= {name: value for name, value in given.items() if value is not None}
+    shift = Parameter(0.0, above=-MAX_SHIFT, below=MAX_SHIFT)
     return Policy(
-        Parameter(1.0).checked_value("benefit", given.get("benefit", 1.0)), days, assistance
+        Parameter(1.0, at_least=0.0).checked_value("benefit", x["benefit"]),
+        within("benefit_days", x["benefit_days"], 0, MAX_DAYS),
+        Parameter(1.0, at_most=1.0).checked_value("assistance", x["assistance"]),
+        within("settling_days", x["settling_days"], 1, MAX_DAYS),
+        shift.checked_value("acceptance_shift", x["acceptance_shift"]),
     )
+
+
+def as_today(market: Market, policy: Policy) -> Search:
+    """The fitted search, carried on past the horizon to a last day that lasts for ever.
+
+    The hazards stay as on the horizon's day. b(t) falls there by the worth of the income lost,
+    which by (2.4) sets the pace at which V₀ goes on changing. That pace slows evenly to nothing
+    over ``settling_days``. To stop V₀ at once would take a second fall in b(t), of any size.
+    """
+    fitted, horizon = market.search.shifted(policy.acceptance_shift), len(market.grid.days)
+    odds = 2 * fitted.log_odds[-1:] - fitted.log_odds[-2:-1]
+    flow = market.flow(fitted)[-1] + market.row[at.UTILITY] * math.log(
+        policy.assistance or ASSISTANCE
+    )
+    decline = flow + Search.behind(fitted.hazards[-1:], odds).option_value
+    decline -= market.grid.discount_rate * market.unemployment_value(fitted)[-1]
+
+    settling = policy.settling_days or horizon
+    later = np.arange(max(settling, policy.benefit_days - horizon) + 1)
+    fallen = np.append(0, DAY * decline * np.maximum(1 - later / settling, 0).cumsum())
+    odds = np.vstack([fitted.log_odds, odds + fallen[:, None]])
+    return Search.behind(fitted.hazards[np.minimum(np.arange(len(odds)), horizon - 1)], odds)
 
 
 def solve_again(market: Market, policy: Policy) -> tuple[Search, float]:
-    """Search under the policy, with a last day that lasts for ever, and V₀(0).
+    """Search under the policy, and V₀(0).
 
-    Benefits end at the horizon, after which offers stay as they are. The flow from then on is the
-    one that makes the fitted V₀ at the horizon a steady state.
+    Jobs end in unemployment, so their values depend on V₀(0). Newton's method finds the V₀(0)
+    that (2.4) gives back, from a first step that holds acceptance as it is.
     """
-    fitted, rho, utility = market.search, market.grid.discount_rate, market.row[at.UTILITY]
-    flow, value, horizon = (
-        market.flow(fitted),
-        market.unemployment_value(fitted),
-        fitted.arrival.size,
-    )
-    day = np.arange(max(horizon, policy.benefit_days) + 1)
-    like = np.minimum(day, horizon - 1)
-    arrival, offers = fitted.arrival[like], fitted.offers[like]
-    jobs = market.bare_values + market.pass_through * value[0]
-    afterwards = rho * value[-1] - arrival[-1] * offers[-1] @ np.logaddexp(0, jobs - value[-1])
-    worth = (
-        flow[-1] - afterwards if policy.assistance is None else -utility * np.log(policy.assistance)
-    )
-    without = np.where(day < horizon, flow[like] - worth, afterwards)
-    flow = without + (day < policy.benefit_days) * (worth + utility * np.log(policy.benefit))
+    search, rho = as_today(market, policy), market.grid.discount_rate
+    days, today = len(search.arrival), policy.today(len(market.grid.days))
+    change = market.row[at.UTILITY] * (policy.log_income(days) - today.log_income(days))
+    flow, start = (market.flow(search) + change)[:, None], market.unemployment_value(search)[0]
+    rates = (search.arrival[:, None] * search.offers)[:, None]
 
-    def values(start: float) -> np.ndarray:
+    gap = _discounted_time(search, rho) @ change
+    for _ in range(_MAX_STEPS):
+        start += gap / (1 - market.pass_through * (1 - rho * _discounted_time(search, rho).sum()))
         jobs = market.bare_values + market.pass_through * start
-        rates = (arrival[:, None] * offers)[:, None].copy()
-        return solve_backward(flow[:, None].copy(), rates, jobs[None], np.zeros((1, 1)), rho, DAY)[
-            :, 0
-        ]
+        values = solve_backward(flow, rates, jobs[None], np.zeros((1, 1)), rho, DAY)
+        search, gap = Search(search.arrival, search.offers, jobs - values), values[0, 0] - start
+        if abs(gap) <= _TOLERANCE * (1 + abs(start)):
+            return search, float(start)
+    raise ConvergenceError("The value of unemployment was not found. Try a smaller change.")
 
-    root = optimize.root_scalar(
-        lambda start: values(start)[0] - start, x0=value[0], x1=value[0] + 0.1, xtol=1e-9
-    )
-    if not root.converged:
-        raise ConvergenceError("The value of unemployment was not found. Try a smaller change.")
-    jobs = market.bare_values + market.pass_through * root.root
-    return Search(arrival, offers, jobs - values(root.root)[:, None]), root.root
+
+def _discounted_time(search: Search, rho: float) -> np.ndarray:
+    """The years that a new spell spends on each day, discounted as (2.4) does: ∂V₀(0)/∂b(t)."""
+    pace = rho + search.hazards.sum(axis=1)
+    kept = np.cumprod(1 / (1 + DAY * pace[:-1]))
+    return np.append(DAY * kept, kept[-1] / pace[-1])
 
 
 def outcomes_of(markets: Sequence[Market], policy: Policy, levels: np.ndarray) -> dict[str, float]:
-    """Averages over new unemployment spells."""
+    """Averages over new unemployment spells, to which types contribute in proportion to πδ."""
     rows, horizon = [], len(markets[0].grid.days)
     for market in markets:
-        search, value = solve_again(market, policy)
-        exits = search.exits
-        exits[-1] *= search.survival[-2] / exits[-1].sum()
-        days = exits.sum(axis=1) / search.hazards.sum(axis=1) / DAY
+        if policy == policy.today(horizon):
+            search = as_today(market, policy)
+            value = market.unemployment_value(search)[0]
+        else:
+            search, value = solve_again(market, policy)
+        years = -np.diff(search.survival[:-1], append=0) / search.hazards.sum(axis=1)
+        jobs = years @ search.hazards
         rows.append(
             {
-                "days_unemployed": days.sum(),
-                "days_on_benefit": days[: policy.benefit_days].sum(),
+                "days_unemployed": years.sum() / DAY,
+                "days_on_benefit": years[: policy.benefit_days].sum() / DAY,
                 "employed_by_horizon": 1 - search.survival[horizon],
-                "accepted_wage": exits.sum(axis=0) @ levels,
-                "share_in_lowest_bin": exits[:, 0].sum(),
+                "accepted_wage": jobs @ levels,
+                "share_in_lowest_bin": jobs[0],
                 "unemployment_value": value,
             }
         )
-    inflow = [market.inflow for market in markets]
-    return {
-        name: float(np.average([row[name] for row in rows], weights=inflow)) for name in rows[0]
-    }
-
-
-def counterfactual(outcomes: Outcomes, policy: Policy, level: float) -> pd.DataFrame:
-    """For an estimate, ``baseline``, ``mean`` and ``change_mean`` are at the estimate itself."""
-    today, levels = Policy(1.0, len(outcomes.data.grid.days), None), outcomes.data.bins.levels
-
-    def table(draws: Iterable[Sequence[Market]]) -> pd.DataFrame:
-        pairs = [[outcomes_of(each, rule, levels) for rule in (today, policy)] for each in draws]
-        before, after = (pd.DataFrame(list(rows)) for rows in zip(*pairs, strict=True))
-        return changes(before, after, level)
-
-    if outcomes.point is None:
-        return table(outcomes.each_draw())
-    point = table([outcomes.point])[["baseline", "mean", "change_mean"]]
-    return table(outcomes.each_draw()).assign(**point) if len(outcomes.draws) > 1 else point
+    means = np.average([[*row.values()] for row in rows], 0, [market.inflow for market in markets])
+    return dict(zip(rows[0], means.tolist(), strict=True))

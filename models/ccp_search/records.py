@@ -42,6 +42,11 @@ class Records:
         return self.destination == JOB
 
     @property
+    def first_job(self) -> np.ndarray:
+        """The rows with a first wage. One first seen unemployed has an accepted offer instead."""
+        return ~pd.Series(self.worker).duplicated().to_numpy() & self.employed
+
+    @property
     def completed(self) -> np.ndarray:
         """The rows that are not censored."""
         return self.destination != CENSORED
