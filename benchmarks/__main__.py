@@ -9,7 +9,8 @@ from scripts.tables import DOCS, rewrite
 HEADING = ["| what | measured | target | | detail |", "|---|---|---|---|---|"]
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["parts", *(folder for folder, _ in MODELS.values()), "waiting"]:
+    models = [folder for folder, _ in MODELS.values()]
+    for name in sys.argv[1:] or ["parts", *models, "checking", "waiting"]:
         rows = list(HEADING)
         for ratio in importlib.import_module(f"benchmarks.{name}").ratios():
             rows.append(ratio.row())

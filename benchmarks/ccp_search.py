@@ -61,14 +61,14 @@ def bellman(spells: pd.DataFrame) -> Iterator[Ratio]:
         yield Ratio(what, slow / fast, f"{slow * 1e3:.2f} ms against {fast * 1e3:.3f} ms", 20)
 
 
-def gradient_seconds(spells: pd.DataFrame, types: int) -> float:
+def gradient(spells: pd.DataFrame, types: int) -> Callable[[], object]:
     data = MODEL._problem(spells).data
     params = {n: x for n, x in PARAMS.items() if types > 1 or n not in UNEMPLOYED}
     at = np.array([m.row for m in markets_of(MODEL, MODEL._checked(params), data.grid)[:types]])
     rows = pt.matrix()
     level = career_log_likelihood(rows, data.grid, data.histories(types), data.used(types))
     function = pytensor.function([rows], [level, pt.grad(level, rows)], "NUMBA", trust_input=True)
-    return seconds(lambda: function(at), repeats=9)
+    return partial(function, at)
 
 
 def built_gradient_seconds(spells: pd.DataFrame) -> float:
@@ -101,12 +101,13 @@ def ratios() -> Iterator[Ratio]:
     tenth, hundredth = (whole[whole["id"] < WORKERS // share] for share in (10, 100))
     yield from bellman(hundredth)
 
-    small, large = (gradient_seconds(x[x["state"] == "employed"], 1) for x in (hundredth, whole))
+    employed = (x[x["state"] == "employed"] for x in (hundredth, whole))
+    small, large = side_by_side([gradient(x, 1) for x in employed])
     detail = f"{large * 1e3:.3f} ms against {small * 1e3:.3f} ms"
     yield Ratio("One type: employed gradient at 100× the spells", large / small, detail, None, 1.25)
 
     measures: dict[str, tuple[Callable[[pd.DataFrame], float], float, str]] = {
-        "gradient": (lambda spells: gradient_seconds(spells, 2), 1e3, "ms"),
+        "gradient": (lambda spells: seconds(gradient(spells, 2), repeats=9), 1e3, "ms"),
         "gradient of the built model": (built_gradient_seconds, 1e3, "ms"),
         "Gibbs sweep": (sweep_seconds, 1e3, "ms"),
         "three-step estimate": (estimate_seconds, 1, "s"),

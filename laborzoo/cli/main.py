@@ -32,7 +32,7 @@ def demo(output: Path, as_json: bool, **run: Any) -> None:
         import laborzoo as lz
 
         output.mkdir(parents=True, exist_ok=True)
-        model = lz.BurdettMortensen(extension="productivity")
+        model = lz.BurdettMortensen(extension="productivity", sample="earnings")
         comparison = lz.compare_samplers(model, lz.datasets.load("cps1988_entrants"), **run)
         fit = comparison.fits["gibbs"]
         figure = plt.figure(figsize=(11, 7.5), layout="constrained")
@@ -77,7 +77,7 @@ def fit(
         "summary": records(result.summary()),
         "divergences": result.divergences,
         "converged": result.converged,
-        "notes": result.notes,
+        "notes": [*result.notes, *result.summary().attrs.get("notes", ())],
         "warnings": result.warnings,
     }
     show(result, document if as_json else None)

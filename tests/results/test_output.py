@@ -13,7 +13,7 @@ import xarray as xr
 
 import laborzoo as lz
 from laborzoo.models.registry import MODELS, model_class
-from laborzoo.results import references
+from laborzoo.results import references, report
 from laborzoo.results.columns import rounded
 from laborzoo.results.estimate import Estimate
 from tests.browser import opened
@@ -199,6 +199,94 @@ def test_the_report_in_a_browser(saved, quietly, tmp_path):
         page.set_viewport_size({"width": 375, "height": 700})
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert trouble == []
+
+
+@pytest.fixture(scope="module")
+def wage_fit(fit):
+    model = lz.BurdettMortensen(sample="offers")
+    data = model.simulate({"reservation_wage": 100, "productivity": 400}, 300, 1)
+    return fit(model, data, chains=2, cores=1)
+
+
+def test_latex_in_symbols_and_words(wage_fit, quietly):
+    def first_label(result, names):
+        return lz.to_latex(result, names=names).partition("\\midrule\n")[2].partition(" &")[0]
+
+    symbol, words, unit = wage_fit.description.terms["reservation_wage"]
+    words = words[0].upper() + words[1:]
+    for result in wage_fit, quietly(wage_fit.model.mle, wage_fit.data):
+        assert quietly(first_label, result, "symbols") == f"${symbol}$"
+        assert quietly(first_label, result, "words") == f"{words} ({unit})"
+        assert quietly(first_label, result, "both") == f"{words}, ${symbol}$ ({unit})"
+    with pytest.raises(lz.SpecificationError, match="Did you mean 'words'"):
+        wage_fit.to_latex(names="word")
+
+
+def test_a_counterfactual_in_latex(wage_fit, quietly):
+    table = quietly(wage_fit.counterfactual, 0.9, minimum_wage=[150, 200])
+    lines = lz.to_latex(table, variables=["mean_offer"]).splitlines()
+    assert lines[3] == r" & Before & After & Change \\"
+    label, *cells = lines[7].removesuffix(r" \\").split(" & ")
+    row = table.loc[200, "mean_offer"]
+    assert label == r"mean\_offer, minimum\_wage = 200.0"
+    expected = row[["baseline", "mean", "change_mean"]].tolist()
+    assert [float(x.strip("$")) for x in cells] == pytest.approx(expected, abs=row["sd"] / 10)
+    assert r"90\% intervals" in lines[10]
+    with pytest.raises(lz.SpecificationError, match="not a counterfactual"):
+        lz.to_latex(wage_fit.summary())
+
+
+def test_a_co_author_can_read_the_report_alone(wage_fit, quietly, tmp_path):
+    policy = {"minimum_wage": 150}
+    varied = wage_fit.sensitivity(assumptions={"kappa": [1]}, fit_options={"cores": 1}, **policy)
+    path = quietly(wage_fit.report, tmp_path / "r.html", policy=policy, sensitivity=varied)
+    effect = quietly(wage_fit.counterfactual, **policy).loc["mean_offer"]
+
+    def row(section, name):
+        return page.locator(f"#{section} tr", has=page.locator(f"th:text-is('{name}')"))
+
+    with opened(path) as (page, trouble):
+        for link in page.locator("nav a").all():
+            assert page.locator(link.get_attribute("href")).count() == 1
+        # A fraction that is laid out as one has its numerator above its denominator.
+        above, below = (x.bounding_box() for x in page.locator("mfrac >> nth=0 >> > *").all())
+        assert above["y"] + above["height"] <= below["y"]
+        assert "\\" not in page.inner_text("#model")
+        for name, (_, words, unit) in wage_fit.description.terms.items():
+            if name in ("reservation_wage", "markdown", "jobs_lost"):
+                assert row("model", name).locator("td").all_inner_texts()[1:] == [words, unit]
+        assert "kappa=2.0 is a default" in page.inner_text("#estimates")
+        assert page.locator("#checks tr.passes").count() == len(wage_fit.check().table)
+        assert page.locator("#policy thead th").all_inner_texts()[1:] == [
+            "before",
+            "after",
+            "change",
+        ]
+        cells = row("policy", "mean_offer").locator("td").all_inner_texts()
+        expected = effect[["baseline", "mean", "change_mean"]].tolist()
+        assert [float(x.split()[0]) for x in cells] == pytest.approx(
+            expected, abs=effect["sd"] / 10
+        )
+        assert "kappa = 1" in row("sensitivity", "markdown").inner_text()
+        assert row("sensitivity", "markdown").get_attribute("class") == "fails"
+        assert page.evaluate("[...document.images].every(i => i.naturalWidth > 0)")
+        page.set_viewport_size({"width": 375, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        assert trouble == []
+
+
+def test_text_in_an_equation_stays_text():
+    assert "<script" not in report._maths(r"\text{<script>x()</script>} < 1")
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_model_explains_its_parameters(name):
+    model = model_class(name)()
+    equations, terms = model._description()
+    assert len(equations) >= 2
+    assert not {*model._parameters(), *model._derived_names()} - terms.keys()
+    for latex in [*(x for _, x in equations), *(x.symbol for x in terms.values())]:
+        assert not latex or "\\" not in report._maths(latex)  # An unknown command is left as it is.
 
 
 def test_a_model_of_ones_own_cites_its_own_papers_and_reloads(saved, quietly, tmp_path):
