@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from laborzoo.data.strays import stray_end
+
 from ..priors import Prior
 from .data import Spells
 from .options import Options
@@ -12,8 +14,6 @@ DURATIONS_ALONE = (
     "Durations alone identify the hazard and nothing behind it: the offers, arrival and income are "
     "not identified, and are left out. Add accepted wages, or fix all of them but one."
 )
-_FALSE_ALARMS = 2e-4
-_NEIGHBOURS = 20
 
 
 def hazard_alone(spells: Spells, priors: Mapping[str, object]) -> bool:
@@ -40,33 +40,18 @@ def unidentified(options: Options, spells: Spells, priors: Mapping[str, object])
 
 
 def stray_low_wages(options: Options, spells: Spells) -> list[str]:
-    """A warning if the lowest wage, or the lowest few, stand far below the rest.
-
-    Just above r, the gaps between sorted wages are about independent and exponential, so one gap
-    over the mean of the next m has an F(2, 2m) distribution. Each group has an r of its own, and so
-    is tested apart.
-    """
+    """A warning if the lowest few wages stand far below the rest. Each group has its own r."""
     if options.measurement_error:
         return []
     design = spells.design
     codes = np.column_stack([0 * design.shares, *(x.codes for x in design.groups.values())])
     group = np.unique(codes, axis=0, return_inverse=True)[1][design.market]
-    for code in (tested := np.unique(group[spells.paid])):
-        distinct = np.unique(spells.wage[among := spells.paid & (group == code)])
-        for k in range(1, 4):
-            if (m := min(_NEIGHBOURS, (distinct.size - k) // 2)) < 3:
-                break
-            gap, span = distinct[k] - distinct[k - 1], distinct[k + m] - distinct[k]
-            if (1 + gap / span) ** -m < _FALSE_ALARMS / tested.size:
-                low = spells.rows[among & (spells.wage < distinct[k])]
-                return [
-                    f"The lowest wage{' of one group' * bool(design.groups)}, {distinct[0]:g}, "
-                    f"stands far from the rest, which start at {distinct[k]:g} (row "
-                    f"{', '.join(map(str, dict.fromkeys(low[:8])))}{spells.origin}). It alone "
-                    "bounds the reservation wage, and so sets income and arrival. Check it, or set "
-                    "measurement_error=True."
-                ]
-    return []
+    if not (stray := stray_end(spells.wage, group)):
+        return []
+    return [
+        f"{stray.describe('wage', spells.rows, spells.origin)} It alone bounds the reservation "
+        "wage, and so sets income and arrival. Check it, or set measurement_error=True."
+    ]
 
 
 def notes(options: Options, spells: Spells) -> list[str]:
@@ -76,7 +61,11 @@ def notes(options: Options, spells: Spells) -> list[str]:
         censored = (spells.timed & ~spells.completed).sum()
         said.append(f"Durations count from 1, and {censored:,} are censored.")
     if spells.wages.size:
-        said.append(f"Income rests on a discount factor of {options.discount:g} per period.")
+        said.append(
+            f"Assumed, and not estimated: discount={options.discount:g} and "
+            f"separation={options.separation:g} per period, and that refused offers are "
+            f"{options.offers} like the rest."
+        )
         if unpaid := (spells.completed & ~spells.paid).sum():
             said.append(f"{unpaid:,} spells without a wage are taken as completed.")
     if spells.timed.any() and (untimed := (~spells.timed).sum()):

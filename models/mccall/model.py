@@ -19,8 +19,11 @@ from laborzoo.data.reader import Columns
 from laborzoo.data.table import Table
 from laborzoo.distributions import AcceptedWage, ReportedWage, Spell
 from laborzoo.errors import DataError, SamplerError, SpecificationError, unknown
-from laborzoo.inference.sampling import Effort
+from laborzoo.inference import sampling
+from laborzoo.results.assumptions import Assumption
+from laborzoo.results.description import Description
 from laborzoo.results.fit import Fit
+from laborzoo.results.shares import Effort, Shares
 from laborzoo.step_methods import Sweeper
 
 from ..base import Model, Problem, Seed
@@ -29,14 +32,17 @@ from ..design import Values
 from ..options import FORMULAS
 from ..parameters import Parameter
 from . import identification, plots, policy
+from .assumptions import assumptions
 from .coordinates import declare
 from .data import OUTCOMES, Spells, check_informative, read_spells
+from .description import describe
 from .estimate import SearchEstimate, estimate
 from .likelihood import log_likelihood
 from .options import Options
 from .priors import HAZARD, parameters_of
 from .samplers import make_sweeper
 from .search import Search
+from .shares import shares
 from .simulator import simulate
 from .walls import Walls
 
@@ -51,15 +57,20 @@ class McCall(Model[Spells], Options):
     Parameters
     ----------
     offers
-        ``"exponential"``, ``"gamma"`` or ``"lognormal"``.
+        ``"exponential"``, ``"gamma"`` or ``"lognormal"``. Refused offers are never seen, so
+        this decides ``arrival`` and ``acceptance``.
     discount
-        β, for one period of the durations.
+        β, for one period of the durations. It is assumed, and decides ``income`` and the effects
+        of benefits.
     measurement_error
         Whether a reported wage is the true one times exp(N(0, ``error_sd``²)).
     formulas
         Covariates and groups by parameter, as in ``{"arrival": "~ age + (1 | region)"}``. They
         shift the log odds of ``arrival``, the levels of ``income`` and ``log_offer_mean``, and the
         log of any other.
+    separation
+        δ, the chance in each period that a job ends and the worker searches again. It is assumed,
+        and decides what ``discount`` does. Above 0 it also gives the unemployment rate.
     priors, wage_scale
         See ``Model``.
 
@@ -83,10 +94,11 @@ class McCall(Model[Spells], Options):
             offers = pm.Gamma.dist(market["offer_shape"], market["offer_rate"])
         else:
             offers = pm.LogNormal.dist(market["log_offer_mean"], market["log_offer_sd"])
-        r = reservation_wage(offers, market["income"], market["arrival"], self.discount)
+        income, arrival = market["income"], market["arrival"]
+        r = reservation_wage(offers, income, arrival, self.discount, self.separation)
         r = given.report("reservation_wage", r)
         acceptance = given.report("acceptance", pt.exp(log_acceptance(offers, r)))
-        hazard = given.report("hazard", market["arrival"] * acceptance)
+        hazard = given.report("hazard", arrival * acceptance)
 
         wage = AcceptedWage.dist(offers, r)
         if "error_sd" in given:
@@ -99,6 +111,8 @@ class McCall(Model[Spells], Options):
             raise SpecificationError(unknown("offers", self.offers, FAMILIES))
         discount = Parameter(None, at_least=0.0, below=1.0).checked_value("discount", self.discount)
         self._set("discount", discount)
+        chance = Parameter(None, at_least=0.0, at_most=1.0)
+        self._set("separation", chance.checked_value("separation", self.separation))
         if not isinstance(self.measurement_error, bool):
             raise SpecificationError(
                 f"measurement_error must be True or False, not {self.measurement_error!r}."
@@ -129,7 +143,7 @@ class McCall(Model[Spells], Options):
         design, values = self._people(covariates), super()._checked(params)
         self._warn_if_centred_afresh()
         search = Search.of(self, design.by_market(values))
-        outcomes = pd.DataFrame(policy.outcomes(search), index=range(design.shares.size))
+        outcomes = pd.DataFrame(policy.outcomes(search, self.separation), range(design.shares.size))
         return outcomes.iloc[design.market].reset_index(drop=True)
 
     def reservation_wages(self, fit: Fit, level: float = 0.95) -> pd.DataFrame:
@@ -190,10 +204,10 @@ class McCall(Model[Spells], Options):
         risky = "error_sd" in problem.priors and "income" in self.formulas
         return "nuts" if risky else super()._fastest_sampler(problem)
 
-    def _nuts_effort(self, problem: Problem[Spells]) -> Effort:
+    def _nuts_effort(self, problem: Problem[Spells]) -> sampling.Effort:
         if "error_sd" in problem.priors:
             # A small error leaves a soft wall at the lowest wage, which narrows with error_sd.
-            return Effort(0.97, transitions=2)
+            return sampling.Effort(0.97, transitions=2)
         return super()._nuts_effort(problem)
 
     def _caveats(self, problem: Problem[Spells]) -> list[str]:
@@ -210,7 +224,7 @@ class McCall(Model[Spells], Options):
             return []
         note = (
             f"In {share:.0%} of the draws every offer is accepted. There the data only bound "
-            "income from above, and its prior does the rest."
+            "income from above, so its prior decides it and the effects of benefits."
         )
         if self.offers == "lognormal" and self.measurement_error:
             note += " Nor can they tell log_offer_sd from error_sd."
@@ -230,11 +244,24 @@ class McCall(Model[Spells], Options):
     def _mle(self, problem: Problem[Spells]) -> SearchEstimate:
         return estimate(self, problem)
 
+    def _shares(self, fit: Fit, effort: Effort, rng: Generator) -> list[Shares]:
+        return shares(fit, effort, rng)
+
+    def _assumptions(self, fit: Fit) -> list[Assumption]:
+        return assumptions(fit)
+
+    def _describe(self) -> Description:
+        return describe(self)
+
     def _plots(self) -> Mapping[str, Callable[[Fit, "Axes"], None]]:
         return {"fit": plots.draw_fit, "durations": plots.draw_durations}
 
     def _tables(self) -> Mapping[str, Callable[..., pd.DataFrame]]:
-        return {"outcomes": policy.outcome_table, "reservation_wages": policy.reservation_wages}
+        return {
+            "outcomes": policy.outcome_table,
+            "reservation_wages": policy.reservation_wages,
+            "elasticity": policy.elasticity,
+        }
 
     def _counterfactual(self, fit: Fit, level: float, **changes: Any) -> pd.DataFrame:
         return policy.counterfactual(fit, level, changes)

@@ -24,8 +24,11 @@ class Options:
         default=False, metadata={"help": "Whether wages are reported with a lognormal error."}
     )
     formulas: Any = field(default=None, metadata=FORMULAS)
+    separation: float = field(
+        default=0.0, kw_only=True, metadata={"help": "The chance in each period that a job ends."}
+    )
 
 
 def patience(options: Options) -> float:
-    """β/(1 − β), the value today of one unit in every later period."""
-    return options.discount / (1 - options.discount)
+    """k = β/(1 − β(1 − δ)), today's value of one more unit of pay in a job found today."""
+    return options.discount / (1 - options.discount * (1 - options.separation))

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from laborzoo.errors import SpecificationError, unknown, warn_of
 from laborzoo.results.fit import Fit
+from laborzoo.results.noted import noted
 from laborzoo.results.policy import changes, described
 
+from .. import benefits
 from ..people import draws_by_market
 from ..priors import is_number
 from .data import Spells
@@ -17,20 +20,24 @@ from .options import Options
 from .search import Number, Search
 
 
-def outcomes(search: Search) -> dict[str, np.ndarray]:
+def outcomes(search: Search, separation: float) -> dict[str, np.ndarray]:
     """What a searcher can expect. If Π underflows, the duration is inf and the wage NaN."""
-    derived = search.derived()
+    found = search.derived()
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        gain = search.offers.tail(search.reservation_wage)[1] / derived["acceptance"]
-        return derived | {
-            "mean_duration": 1 / derived["hazard"],
-            "mean_accepted_wage": search.reservation_wage + gain,
-        }
+        gain = search.offers.tail(search.reservation_wage)[1] / found["acceptance"]
+        found["mean_duration"] = 1 / found["hazard"]
+        found["mean_accepted_wage"] = search.reservation_wage + gain
+    if separation:
+        found["unemployment"] = separation / (separation + found["hazard"])
+    return found
 
 
 def outcome_table(fit: Fit[Options, Spells], level: float = 0.95) -> pd.DataFrame:
     """Each outcome's mean over the searchers."""
-    return described(_means(_searchers(fit), fit), level).rename_axis("outcome")
+    table = described(_means(_searchers(fit), fit), level).rename_axis("outcome")
+    if not (separation := fit.model.separation):
+        return table
+    return noted(table, f"unemployment rests on the assumed separation={separation:g}.")
 
 
 def reservation_wages(fit: Fit[Options, Spells], level: float = 0.95) -> pd.DataFrame:
@@ -40,15 +47,39 @@ def reservation_wages(fit: Fit[Options, Spells], level: float = 0.95) -> pd.Data
     return table.iloc[market].reset_index(drop=True).rename_axis("searcher")
 
 
+def elasticity(
+    fit: Fit[Options, Spells], level: float = 0.95, *, current_benefit: float | None = None
+) -> pd.DataFrame:
+    """Of the searchers' mean duration to benefits, which are an unknown part of income."""
+    search, spells = _searchers(fit), fit.checked
+
+    def means(change: float) -> pd.DataFrame:
+        return _means(replace(search, income=search.income + change), fit)
+
+    wage = spells.typical_wage if spells.wages.size else means(0)["mean_accepted_wage"].mean()
+    table = benefits.elasticity(
+        lambda change: means(change)["mean_duration"].to_numpy(), level, current_benefit, wage
+    )
+    return noted(table, _assumed(fit.model))
+
+
 def counterfactual(
     fit: Fit[Options, Spells], level: float, policy: Mapping[str, Number]
 ) -> pd.DataFrame:
     """A row per outcome, or per amount and outcome if several amounts are given."""
-    for name in policy.keys() - {"income", "benefit"}:
-        raise SpecificationError(unknown("policy", name, ["income", "benefit"]))
+    known = ["income", *benefits.BENEFITS, "current_benefit"]
+    for name in policy.keys() - known:
+        raise SpecificationError(unknown("policy", name, known))
+    table = benefits.under_benefit("change", policy, partial(_with_income, fit, level))
+    return noted(table, _assumed(fit.model))
+
+
+def _with_income(
+    fit: Fit[Options, Spells], level: float, policy: Mapping[str, Number]
+) -> pd.DataFrame:
     if len(policy) != 1:
         raise SpecificationError(
-            "Give either income, the new income per period, or benefit, an addition to it."
+            "Give either income, the new income per period, or benefit_change, an addition to it."
         )
     [(name, given)] = policy.items()
     amounts = np.array(given, dtype=object).ravel()
@@ -62,13 +93,22 @@ def counterfactual(
         if endless := (after["mean_duration"] > 1e100).mean():
             warn_of(
                 [
-                    f"With {name} at {amount:g}, no offer is accepted in {endless:.1%} of the "
-                    "draws. The duration and the accepted wage are then NaN."
+                    f"With income {'raised by' if name == 'benefit' else 'at'} {amount:g}, no "
+                    f"offer is accepted in {endless:.1%} of the draws. The duration and the "
+                    "accepted wage are then NaN."
                 ]
             )
             after[["mean_duration", "mean_accepted_wage"]] = np.nan
         tables[amount] = changes(before, after, level)
     return tables[float(given)] if np.ndim(given) == 0 else pd.concat(tables, names=[name])
+
+
+def _assumed(options: Options) -> str:
+    return (
+        "The change is permanent, benefits never run out, and offers and their arrival stay as "
+        f"they were. The intervals take discount={options.discount:g}, "
+        f"separation={options.separation:g} and {options.offers} offers as known."
+    )
 
 
 def _searchers(fit: Fit[Options, Spells]) -> Search:
@@ -82,5 +122,5 @@ def _searchers(fit: Fit[Options, Spells]) -> Search:
 
 
 def _means(search: Search, fit: Fit[Options, Spells]) -> pd.DataFrame:
-    shares = fit.checked.design.shares
-    return pd.DataFrame({name: (x * shares).sum(axis=1) for name, x in outcomes(search).items()})
+    shares, each = fit.checked.design.shares, outcomes(search, fit.model.separation)
+    return pd.DataFrame({name: (x * shares).sum(axis=1) for name, x in each.items()})

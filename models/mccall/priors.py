@@ -30,7 +30,7 @@ _OFFERS = {
 
 
 def parameters_of(options: Options) -> dict[str, Parameter]:
-    """Income is r less β/(1 − β) × λ × the mean gain from an accepted offer.
+    """Income is r less the patience k × λ × the mean gain from an accepted offer.
 
     So a patient searcher's can lie many wages below zero, and its prior widens to match.
     """

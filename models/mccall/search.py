@@ -43,7 +43,7 @@ class Offers(NamedTuple):
 
 @dataclass(frozen=True)
 class Search:
-    """``arrival`` is p, ``income`` is y, and ``patience`` is β/(1 − β)."""
+    """``arrival`` is p, ``income`` is y, and ``patience`` is k = β/(1 − β(1 − δ))."""
 
     offers: Offers
     arrival: Number
@@ -61,7 +61,7 @@ class Search:
 
     @cached_property
     def reservation_wage(self) -> Number:
-        """The fixed point r = y + β/(1 − β) · p · E(w − r)⁺."""
+        """The fixed point r = y + k · p · E(w − r)⁺."""
         family, _, shape = offers = self.offers
         income, weight = self.income / offers.scale, self.patience * self.arrival
         return offers.scale * ReservationWage(family).apply(income, weight, shape)[0]

@@ -29,7 +29,7 @@ class Target(NamedTuple):
     ``totals`` has a row of sufficient statistics per group. ``design`` holds the groups' covariates
     less ``means``, and ``acts_on`` the place that each one shifts. Under measurement error, group
     g's log wages run from ``starts[g]`` to ``starts[g + 1]`` of ``reports``. ``carrier`` is the
-    place whose coordinate is r, and ``patience`` is β/(1 − β). If that place is income's, the
+    place whose coordinate is r, and ``patience`` is β/(1 − β(1 − δ)). If it is income's, the
     coordinate is asinh((r − ``centre``)/``gap``): the posterior can have a spike near the lowest
     wage and a wide plateau where every offer is accepted, and this gives both a like width.
     """
