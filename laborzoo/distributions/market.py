@@ -18,7 +18,7 @@ class Market(NamedTuple):
     productivity: Any = None  # p
     log_productivity_mean: Any = None  # μπ
     log_productivity_sd: Any = None  # σπ
-    error_mean: Any = None  # με
+    error_mean: Any = None  # με, of the true wage less the reported one, or of their logs
     error_sd: Any = None  # σε
     concentration: Any = None  # α
     arrival: Any = None  # λ₀
@@ -62,7 +62,7 @@ class Market(NamedTuple):
         return self.firm_share("earnings") * (1 - self.reservation_wage / mean_productivity)
 
     def leisure(self, mean_productivity: Any) -> Any:
-        """b, from (2.1). A worker who does not know the market uses mean productivity."""
+        """b, from (2.1), for a worker who does not discount and expects mean productivity."""
         advantage = self.arrival / self.layoff_rate - self.kappa
         surplus = mean_productivity - self.reservation_wage
         return self.reservation_wage - advantage * self.kappa * self.beta**2 * surplus

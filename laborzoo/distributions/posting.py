@@ -30,13 +30,21 @@ _HAIR = 1e-10
 
 
 class Seen(NamedTuple):
-    """How a wage was sampled, whether it is only a lower limit, and any job spell with it."""
+    """How a wage was sampled, whether it is only a lower limit, and any job spell with it.
+
+    ``error`` is the kind of measurement error, in a market that has one.
+    """
 
     sample: str
     top_coded: bool = False
     layoff_rate: Any = None
     duration: Any = None
     outcome: Any = None
+    error: str = "additive"
+
+    @property
+    def in_logs(self) -> bool:
+        return self.error == "multiplicative"
 
     @property
     def ndim(self) -> int:
@@ -45,9 +53,15 @@ class Seen(NamedTuple):
 
 def log_density(wage: Any, market: Market, seen: Seen) -> Any:
     """The log density of ``wage`` and its job spell. A top-coded wage has a probability."""
-    if market.productivity is None:
-        return (_productivity if market.error_sd is None else _both)(wage, market, seen)
-    return (_basic if market.error_sd is None else _error)(wage, market, seen)
+    if market.error_sd is None:
+        return (_productivity if market.productivity is None else _basic)(wage, market, seen)
+    reported = _both if market.productivity is None else _error
+    if not seen.in_logs:
+        return reported(wage, market, seen)
+    # Every report is positive, and so is at least a top code that is not.
+    outside = (wage <= 0) | pt.isinf(wage)
+    density = reported(pt.switch(outside, _HAIR, wage), market, seen)
+    return pt.switch(pt.eq(wage, np.inf) if seen.top_coded else outside, -np.inf, density)
 
 
 def _by_node[T: (Market, Seen)](values: T) -> T:
@@ -161,7 +175,18 @@ def _productivity(wage: Any, market: Market, seen: Seen) -> Any:
 
 
 def _error(wage: Any, market: Market, seen: Seen, size: int = 36) -> Any:
-    """Given s the reported wage is normal, so in s² the integrand is a normal density."""
+    """Given s, the reported wage or its log is normal."""
+    rule = _nodes_in_logs if seen.in_logs else _nodes_in_levels
+    s, weights, z = rule(wage, market, seen.top_coded, size)
+    kernel = log_normal_cdf(z) if seen.top_coded else -(z**2) / 2
+    total = log_sum(weights, kernel + _log_weight(s, _by_node(market), _by_node(seen)))
+    spread = market.error_sd * wage if seen.in_logs else market.error_sd
+    total -= pt.log1p(-market.beta) + (0.0 if seen.top_coded else pt.log(spread) + _LOG_ROOT_2PI)
+    return pt.switch(market.productivity > market.reservation_wage, total, -np.inf)
+
+
+def _nodes_in_levels(wage: Any, market: Market, top_coded: bool, size: int) -> tuple[Any, Any, Any]:
+    """Places s, their weights, and the error's standard score there, which is linear in s²."""
     r, p, beta, sd = market.reservation_wage, market.productivity, market.beta, market.error_sd
     centre, width = (p - wage - market.error_mean) / (p - r), sd / (p - r)
     outside = pt.maximum(pt.maximum(beta**2 - centre, centre - 1), 0.0)
@@ -170,35 +195,58 @@ def _error(wage: Any, market: Market, seen: Seen, size: int = 36) -> Any:
         [pt.sqrt(pt.clip(centre + side * reach, beta**2, 1.0)) for side in (-1, 1)],
         [size],
     )
-    if seen.top_coded:
+    if top_coded:
         edges, sizes = [beta + pt.zeros_like(centre), edges[0] + _HAIR, edges[1]], [size, size]
     s, weights = nodes(edges, sizes)
-    z = (centre[..., None] - s**2) / width[..., None]
-    kernel = log_normal_cdf(z) if seen.top_coded else -(z**2) / 2
-    total = log_sum(weights, kernel + _log_weight(s, _by_node(market), _by_node(seen)))
-    normaliser = pt.log1p(-beta) + (0.0 if seen.top_coded else pt.log(sd) + _LOG_ROOT_2PI)
-    return pt.switch(p > r, total - normaliser, -np.inf)
+    return s, weights, (centre[..., None] - s**2) / width[..., None]
+
+
+def _nodes_in_logs(wage: Any, market: Market, top_coded: bool, size: int) -> tuple[Any, Any, Any]:
+    """The same for an error in logs. The true wage is p(1 − y²), with y proportional to s.
+
+    The nodes are in the logit of y, which follows the log wage where wages are low, and ln s where
+    they are high and the weight of earnings is steep.
+    """
+    r, p, sd, h = market.reservation_wage, market.productivity, market.error_sd, market.max_wage
+    centre = wage * pt.exp(market.error_mean)
+    reach = pt.sqrt(pt.log(pt.clip(centre, r, h) / centre) ** 2 + (WINDOW * sd) ** 2)
+
+    def logit_at(true_wage: Any) -> Any:
+        y = pt.sqrt(pt.clip(p - true_wage, (p - r) * market.beta**2, p - r) / p)
+        paid = pt.clip(true_wage, r, h)
+        return pt.log(y * (1 + y) * p / paid)
+
+    # The density of log wages grows with the wage, which moves the integrand's peak up by σ².
+    edges, sizes = [logit_at(centre * pt.exp(x)) for x in (reach + sd**2, -reach)], [size]
+    if top_coded:
+        edges, sizes = [logit_at(h + pt.zeros_like(centre)), edges[0] + _HAIR, edges[1]], [size] * 2
+    v, weights = nodes(edges, sizes)
+    odds, wide = pt.exp(v), _by_node(market)
+    rest = 1 / (1 + odds)
+    y, scale = odds * rest, pt.sqrt(p / (p - r))[..., None]
+    z = pt.log(rest * (1 + y) * (p / centre)[..., None]) / wide.error_sd
+    return scale * y, scale * weights * y * rest, z
 
 
 def _both(wage: Any, market: Market, seen: Seen) -> Any:
     """Integrate the error model over z, which is standardised log productivity."""
     r, beta, noise = market.reservation_wage, market.beta, market.error_sd
     mean, sd = market.log_productivity_mean, market.log_productivity_sd
-    true_wage = wage + market.error_mean
+    to_scale, from_scale = (pt.log, pt.exp) if seen.in_logs else (pt.as_tensor, pt.as_tensor)
+    centre = to_scale(wage) + market.error_mean  # The true wage, on the scale of the error.
 
     def z_paying(highest_offer: Any) -> Any:
-        return (pt.log(market.least_productivity(pt.maximum(highest_offer, r))) - mean) / sd
+        least = market.least_productivity(pt.maximum(from_scale(highest_offer), r))
+        return (pt.log(least) - mean) / sd
 
     # A high wage is put down to productivity or to error, whichever is the smaller surprise.
     typical = pt.maximum(pt.exp(mean), r)
-    by_error = pt.maximum(true_wage - market.wage_at(beta, typical), 0.0) / noise
+    by_error = pt.maximum(centre - to_scale(market.wage_at(beta, typical)), 0.0) / noise
     by_error_squared = by_error**2 + ((pt.log(typical) - mean) / sd) ** 2
-    reach = pt.sqrt(
-        pt.minimum(pt.maximum(z_paying(true_wage), 0) ** 2, by_error_squared) + WINDOW**2
-    )
-    first = pt.maximum(z_paying(true_wage - reach * noise), -reach - sd) + _HAIR
+    reach = pt.sqrt(pt.minimum(pt.maximum(z_paying(centre), 0) ** 2, by_error_squared) + WINDOW**2)
+    first = pt.maximum(z_paying(centre - reach * noise), -reach - sd) + _HAIR
     # The likelihood climbs a cliff where h reaches the true wage, which gets its own panel.
-    cliff_top = z_paying(pt.maximum(true_wage, r) + 3 * noise)
+    cliff_top = z_paying(pt.maximum(centre, to_scale(r)) + 3 * noise)
     middle = pt.clip(cliff_top, first, (first + reach) / 2)
     z, weights = nodes([first, middle, reach], [32, 32], crowded_panel=1)
     wide = _by_node(market)

@@ -136,9 +136,9 @@ class Report(Law):
         """As ``PostedWage.log_density``, for a report of such a wage."""
         posted = law_of(self.true)
         assert isinstance(posted, PostedWage)
-        if isinstance(posted, OneMarket | LognormalMarkets) and not self.in_logs:
+        if isinstance(posted, OneMarket | LognormalMarkets):
             market = posted.market._replace(error_mean=-self.bias, error_sd=self.error_sd)
-            return posting.log_density(wage, market, seen)
+            return posting.log_density(wage, market, seen._replace(error=self.error))
         exact = partial(posted.log_density, seen=seen._replace(top_coded=False))
         pieces = [piece._replace(density=exact) for piece in support.pieces(self.true)]
         wage = pt.atleast_Nd(wage, n=seen.ndim)

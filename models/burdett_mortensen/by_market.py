@@ -14,6 +14,7 @@ from laborzoo.distributions.market import Market
 from ..definition import Parameters
 from ..variables import natural_coordinate
 from .data import Workers
+from .options import Options
 
 _NO_WALL = 1e-12  # As a share of the wages' sd: a lower bound on r that constrains nothing.
 _FAR_ABOVE = 1e6  # As a multiple of the highest wage: an upper bound that constrains nothing.
@@ -43,14 +44,15 @@ def _extreme(
 
 
 def declare_by_market(
-    given: Parameters, workers: Workers, sample: str, guesses: Mapping[str, float]
+    given: Parameters, workers: Workers, options: Options, guesses: Mapping[str, float]
 ) -> None:
     """``guesses`` are those for the whole sample."""
-    markets = _Markets(given, workers, sample)
+    markets = _Markets(given, workers, options.sample)
     markets.rates(guesses)
     if "error_sd" in given:
-        markets.place("error_mean", 0.0, markets.sd * markets.error)
-        markets.place("error_sd", math.log(markets.sd / 2), 2 * markets.error)
+        sd = np.log(workers.wage).std() if options.error == "multiplicative" else markets.sd
+        markets.place("error_mean", 0.0, sd * markets.error)
+        markets.place("error_sd", math.log(sd / 2), 2 * markets.error)
         markets.noisy_floor()
     else:
         markets.floor()

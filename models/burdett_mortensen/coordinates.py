@@ -20,6 +20,7 @@ from ..transforms import Above, Between, Coordinate, Linear, PositiveBelow, soft
 from ..variables import mass_in_order, natural_coordinate, support
 from .by_market import declare_by_market, extreme_wages
 from .data import Workers
+from .options import Options
 
 type Priors = Mapping[str, Prior | float]
 
@@ -30,18 +31,18 @@ _POSITIVE = (0.0, math.inf)
 _NOISE_GAPS = 5.0  # σε is linear in its coordinate down to a fifth of its typical value.
 
 
-def declare(given: Parameters, workers: Workers, sample: str) -> None:
+def declare(given: Parameters, workers: Workers, options: Options) -> None:
     """Add every parameter that is neither fixed nor supplied to the PyMC model in context."""
     guesses = _rate_guesses(workers)
     if "productivity" not in given:
         mean = math.log(1.5 * np.abs(workers.wage).mean())
         guesses |= {"log_productivity_mean": mean, "log_productivity_sd": 0.4}
     if given.varied or given.supplied.keys() & {"reservation_wage", "productivity"}:
-        declare_by_market(given, workers, sample, guesses)
+        declare_by_market(given, workers, options, guesses)
     elif "error_sd" in given and "concentration" in given and workers.wage.size < FEW_WAGES:
         _shared_errors(given, workers)
     elif "productivity" in given:
-        _error(given, workers, sample) if "error_sd" in given else _basic(given, workers)
+        _error(given, workers, options) if "error_sd" in given else _basic(given, workers)
     elif "error_sd" in given:
         guesses = {"reservation_wage": np.quantile(workers.wage, 0.03), **guesses}
     else:
@@ -188,40 +189,88 @@ class _Ridge:
     wage: np.ndarray
     sample: str
 
+    @property
+    def sd(self) -> float:
+        """That of the wages, on the error's scale."""
+        return self.wage.std()
+
     def mean_true_wage(self, bias: TensorLike) -> TensorLike:
         mean = abs(self.wage.mean())
         return mean / 10 * pt.softplus(10 * (1 + bias / mean))  # mean + bias, kept positive
 
     def _matching_surplus(self, r: TensorLike, bias: TensorLike, kappa: TensorLike) -> TensorLike:
-        return (self.wage.mean() + bias - r) / (1 - Market(r, kappa).firm_share(self.sample))
+        return (self.wage.mean() + bias - r) / self._moments(kappa)[0]
+
+    def _moments(self, kappa: TensorLike) -> tuple[TensorLike, TensorLike]:
+        """The mean and the variance of 1 − s², the worker's share of the surplus."""
+        market = Market(0.0, kappa)
+        offers = (1 - market.beta**5) / (5 - 5 * market.beta)
+        fourth = market.beta * market.firm_share("offers") if self.sample == "earnings" else offers
+        return 1 - market.firm_share(self.sample), fourth - market.firm_share(self.sample) ** 2
+
+    def _explained(self, r: TensorLike, bias: TensorLike, kappa: TensorLike) -> TensorLike:
+        return self._moments(kappa)[1] * (self._matching_surplus(r, bias, kappa) / self.sd) ** 2
+
+    def _top_wage(self, bias: TensorLike, noise: TensorLike) -> TensorLike:
+        return self.wage.max() + bias - noise
+
+    def _in_money(self, noise: TensorLike) -> TensorLike:
+        return noise
 
     def noise_gap(self, r: TensorLike, bias: TensorLike, kappa: TensorLike) -> TensorLike:
         """A fraction of about sd × √(1 − explained), the sd that is left for the error."""
-        market, sd = Market(r, kappa), self.wage.std()
-        offers = (1 - market.beta**5) / (5 - 5 * market.beta)
-        fourth = market.beta * market.firm_share("offers") if self.sample == "earnings" else offers
-        variance = fourth - market.firm_share(self.sample) ** 2
-        explained = variance * (self._matching_surplus(r, bias, kappa) / sd) ** 2
-        return sd / _NOISE_GAPS / pt.sqrt((1 + explained) * (1 + explained**2))
+        explained = self._explained(r, bias, kappa)
+        return self.sd / _NOISE_GAPS / pt.sqrt((1 + explained) * (1 + explained**2))
 
     def _exactness(self, noise: TensorLike) -> TensorLike:
-        return pt.exp(-((noise / (0.55 * self.wage.std())) ** 4))
+        return pt.exp(-((noise / (0.55 * self.sd)) ** 4))
 
     def surplus_gap(
         self, r: TensorLike, bias: TensorLike, kappa: TensorLike, noise: TensorLike
     ) -> TensorLike:
-        return 2 * noise / math.sqrt(self.wage.size) + np.ptp(self.wage) / (4 * self.wage.size)
+        n = self.wage.size
+        return 2 * self._in_money(noise) / math.sqrt(n) + np.ptp(self.wage) / (4 * n)
 
     def surplus_in_gaps(
         self, r: TensorLike, bias: TensorLike, kappa: TensorLike, noise: TensorLike
     ) -> TensorLike:
-        at_wall = Market(r, kappa).least_productivity(self.wage.max() + bias - noise) - r
+        at_wall = Market(r, kappa).least_productivity(self._top_wage(bias, noise)) - r
         matching = self._matching_surplus(r, bias, kappa)
         surplus = matching + self._exactness(noise) * (at_wall - matching)
         return pt.softplus(surplus / self.surplus_gap(r, bias, kappa, noise))
 
 
-def _error(given: Parameters, workers: Workers, sample: str) -> None:
+class _RidgeInLogs(_Ridge):
+    """For an error in logs, the moments to match are those of log wages.
+
+    Two equally likely wages, one sd either side of the mean, stand for the true ones.
+    """
+
+    @property
+    def sd(self) -> float:
+        return np.log(self.wage).std()
+
+    def mean_true_wage(self, bias: TensorLike) -> TensorLike:
+        return pt.exp(np.log(self.wage).mean() + bias)  # The geometric mean.
+
+    def _matching_surplus(self, r: TensorLike, bias: TensorLike, kappa: TensorLike) -> TensorLike:
+        (mean, variance), target = self._moments(kappa), self.mean_true_wage(bias) ** 2
+        return (target - r**2) / (
+            r * mean + pt.sqrt(variance * r**2 + (mean**2 - variance) * target)
+        )
+
+    def _explained(self, r: TensorLike, bias: TensorLike, kappa: TensorLike) -> TensorLike:
+        spread = pt.sqrt(self._moments(kappa)[1]) * self._matching_surplus(r, bias, kappa)
+        return (pt.arcsinh(spread / self.mean_true_wage(bias)) / self.sd) ** 2
+
+    def _top_wage(self, bias: TensorLike, noise: TensorLike) -> TensorLike:
+        return self.wage.max() * pt.exp(bias - noise)
+
+    def _in_money(self, noise: TensorLike) -> TensorLike:
+        return noise * self.wage.mean()
+
+
+def _error(given: Parameters, workers: Workers, options: Options) -> None:
     """r ranges below the mean true wage; σε and then p are measured from the ridge."""
     n, mean, sd = workers.wage.size, abs(workers.wage.mean()), workers.wage.std()
     r_prior, p_prior, bias_prior, noise_prior = (
@@ -229,14 +278,13 @@ def _error(given: Parameters, workers: Workers, sample: str) -> None:
         for name in ("reservation_wage", "productivity", "error_mean", "error_sd")
     )
     (r_lower, r_upper), (p_lower, p_upper) = support(r_prior), support(p_prior)
-    ridge, on_ridge = (
-        _Ridge(workers.wage, sample),
-        support(r_prior) == support(p_prior) == _POSITIVE,
-    )
+    kind = _RidgeInLogs if options.error == "multiplicative" else _Ridge
+    ridge = kind(workers.wage, options.sample)
+    on_ridge = support(r_prior) == support(p_prior) == _POSITIVE
 
     given.add("kappa")
     if isinstance(bias_prior, Prior) and bias_prior.family == "Normal":
-        given.add("error_mean", Linear(bias_prior.values[0], min(bias_prior.values[1], sd)))
+        given.add("error_mean", Linear(bias_prior.values[0], min(bias_prior.values[1], ridge.sd)))
     kappa, bias = given.guide("kappa", 2.0), given.guide("error_mean", 0.0)
 
     frame: dict[str, Any] = {"coordinate": natural_coordinate(r_prior, mean - sd)}
@@ -249,9 +297,9 @@ def _error(given: Parameters, workers: Workers, sample: str) -> None:
     r = given.add("reservation_wage", **frame, below=p_prior)
 
     if support(noise_prior) == _POSITIVE:
-        gap = ridge.noise_gap(r, bias, kappa) if given.guided else sd / (2 * _NOISE_GAPS)
+        gap = ridge.noise_gap(r, bias, kappa) if given.guided else ridge.sd / (2 * _NOISE_GAPS)
         given.add("error_sd", Above(0.0, _FIRST, _NOISE_GAPS), anchors=[gap])
-    so_far = r, bias, kappa, given.guide("error_sd", sd / 2)
+    so_far = r, bias, kappa, given.guide("error_sd", ridge.sd / 2)
 
     frame = _between(pt.maximum(r, p_lower), p_upper, sd)
     if on_ridge:

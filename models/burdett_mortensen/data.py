@@ -29,7 +29,8 @@ class Workers:
     """Arrays with one element per worker, so a row with a count of 3 gives three.
 
     A worker may lack a wage or an unemployment spell, which is then NaN. A worker without a job
-    spell has a censored one of length zero, whose likelihood is one.
+    spell has a censored one of length zero, whose likelihood is one. ``rows`` names each worker's
+    row, and ``origin`` says how those are numbered.
     """
 
     frame: pd.DataFrame
@@ -39,7 +40,9 @@ class Workers:
     found_job: np.ndarray
     job_duration: np.ndarray
     outcome: np.ndarray
+    rows: np.ndarray
     design: Design
+    origin: str
 
     @property
     def units(self) -> int:
@@ -113,7 +116,7 @@ class Workers:
 
 
 def read_workers(table: Table, top_code: float | None, noisy: bool, design: Design) -> Workers:
-    """Check every row. A ``noisy`` model, one with measurement error, can simulate any wage."""
+    """Check every row. A ``noisy`` model, one with an additive error, can simulate any wage."""
     columns = {"wage": (wage := table.numbers("wage"))}
     unemployment, found_job = _spells(table, "duration", "completed", columns)
     job_duration, job_ended = _spells(table, "job_duration", "job_completed", columns)
@@ -154,9 +157,11 @@ def read_workers(table: Table, top_code: float | None, noisy: bool, design: Desi
         found_job,
         np.nan_to_num(job_duration),
         outcome,
+        table.frame.index.to_numpy(),
     )
     frame = pd.DataFrame(columns).assign(**design.covariates)
-    return Workers(frame, *(values[design.rows] for values in by_row), design=design)  # type: ignore[misc]
+    by_worker = (values[design.rows] for values in by_row)
+    return Workers(frame, *by_worker, design=design, origin=table.origin)  # type: ignore[misc]
 
 
 def _spells(

@@ -77,7 +77,7 @@ def sample(
         with model._build(problem):
             idata = sampling.by_nuts(sampler, run, model._nuts_effort(problem))
     else:
-        idata = _sample_sticks(problem, sampler, run)
+        idata = _sample_sticks(model, problem, sampler, run)
     name, latent = _latent_given_draws(model, problem, idata["posterior"], run.rng)
     clusters = 1 + (np.diff(np.sort(latent), axis=-1) != 0).sum(axis=-1)
     posterior = idata["posterior"].to_dataset().drop_vars(sticks.AUXILIARY, errors="ignore")
@@ -88,11 +88,13 @@ def sample(
     return idata
 
 
-def _sample_sticks(problem: Problem[Workers], sampler: str, run: sampling.Run) -> xr.DataTree:
+def _sample_sticks(
+    model: Options, problem: Problem[Workers], sampler: str, run: sampling.Run
+) -> xr.DataTree:
     n, prior = problem.data.units, problem.priors["concentration"]
     size = sticks.atoms_needed(prior, n)
     with pm.Model(model=None):
-        declare(given := Parameters(problem, PARAMETERS, guided=True), problem.data, "offers")
+        declare(given := Parameters(problem, PARAMETERS, guided=True), problem.data, model)
         market = Market(**given.markets)
         sticks.observe_with_atoms(market, problem.data.wage, size)
         summarise(given, market)
@@ -139,7 +141,7 @@ def _latent_given_draws(
             market = Market(**{name: draw[name] for name in problem.priors})
             by_atom, base = (
                 density_given(market, draw["atoms"], wage),
-                wage_density(market, "offers", wage),
+                wage_density(market, model, wage),
             )
             latent[index] = sticks.assign(
                 np.column_stack([by_atom, base]), draw, latent[index], rng
@@ -158,7 +160,7 @@ def pointwise_log_likelihood(
         values, own, sizes = np.unique(latent, return_inverse=True, return_counts=True)
         others = sizes - (own[:, None] == np.arange(values.size))
         copied = (density_given(market, values, wage) * others).sum(axis=1)
-        new = market.concentration * wage_density(market, "offers", wage)
+        new = market.concentration * wage_density(market, fit.model, wage)
         return np.log((copied + new) / (market.concentration + wage.size - 1))
 
     chains = clustered_draws(fit, draws and -(-draws // fit.idata["posterior"].sizes["chain"]))

@@ -42,7 +42,7 @@ class Economy:
     """
 
     market: Market
-    sample: str
+    options: Options
     atoms: np.ndarray | None = None
     weights: np.ndarray | None = None
     shares: np.ndarray = field(default_factory=lambda: np.ones(1))
@@ -50,7 +50,7 @@ class Economy:
     def wage_density(self, wage: np.ndarray) -> np.ndarray:
         """The density of reported wages."""
         if self.atoms is None or self.weights is None:
-            each = likelihood.wage_density(self.market, self.sample, wage, self.shares.size)
+            each = likelihood.wage_density(self.market, self.options, wage, self.shares.size)
             return each.reshape(wage.size, -1) @ self.shares
         return density_given(self.market, self.atoms, wage) @ self.weights
 
@@ -63,10 +63,10 @@ class Economy:
             )
         return (self.atoms <= value[:, None]) @ self.weights
 
-    def simulate(self, n: int, top_code: float | None, rng: Generator) -> pd.DataFrame:
+    def simulate(self, n: int, rng: Generator) -> pd.DataFrame:
         """New workers in this economy."""
         latent = None if self.atoms is None else rng.choice(self.atoms, n, p=self.weights)
-        return simulator.simulate(self.market, n, self.sample, top_code, rng, latent)
+        return simulator.simulate(self.market, n, self.options, rng, latent)
 
 
 def density_given(market: Market, latent: np.ndarray, wage: np.ndarray) -> np.ndarray:
@@ -107,12 +107,14 @@ def economies(fit: Fit[Options, Workers], most: int | None, rng: Generator) -> l
         design = fit.checked.design
         some, shares = design.some_markets(fit.checked.paid, most=60)
         markets = (Market(**design.at(params, some)) for params in fit.parameter_draws(most))
-        return [Economy(market, fit.model.sample, shares=shares) for market in markets]
+        return [Economy(market, fit.model, shares=shares) for market in markets]
     draws = [draw for chain in clustered_draws(fit, None) for draw in chain]
-    return [_with_mixing_distribution(*draws[i], rng) for i in evenly(len(draws), most)]
+    return [_with_mixing_distribution(*draws[i], fit.model, rng) for i in evenly(len(draws), most)]
 
 
-def _with_mixing_distribution(market: Market, latent: np.ndarray, rng: Generator) -> Economy:
+def _with_mixing_distribution(
+    market: Market, latent: np.ndarray, options: Options, rng: Generator
+) -> Economy:
     """G given the clusters is Dirichlet, with α spread over the base and 1 on each worker.
 
     The base is cut into slices of equal probability, each with one atom at random within it.
@@ -123,4 +125,4 @@ def _with_mixing_distribution(market: Market, latent: np.ndarray, rng: Generator
     masses = rng.gamma(
         np.concatenate([sizes, np.full(_BASE_ATOMS, market.concentration / _BASE_ATOMS)])
     )
-    return Economy(market, "offers", atoms, masses / masses.sum())
+    return Economy(market, options, atoms, masses / masses.sum())

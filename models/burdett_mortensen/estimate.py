@@ -22,6 +22,7 @@ from laborzoo.results.estimate import Estimate
 from ..base import Problem
 from .data import Workers
 from .likelihood import log_likelihood_of
+from .options import Options
 
 # With heterogeneous productivity the density has a logarithmic pole at w = r, so stop short.
 _INSIDE = 1 - 1e-9
@@ -52,13 +53,13 @@ def held(problem: Problem[Workers], at_wall: bool = False) -> Problem[Workers]:
     return replace(problem, priors={**problem.priors, **fixed}, notes=tuple(notes))
 
 
-def maximum_likelihood(problem: Problem[Workers], sample: str) -> Estimate:
+def maximum_likelihood(problem: Problem[Workers], options: Options) -> Estimate:
     """Maximise over the parameters that ``problem`` does not fix."""
     fixed, notes = problem.fixed, list(problem.notes)
-    axes, to_params = _search_space(problem, fixed)
+    axes, to_params = _search_space(problem, fixed, options.error == "multiplicative")
     if not axes:
         raise SpecificationError("Every parameter is fixed. Use log_likelihood instead.")
-    by_worker = log_likelihood_of(problem.data, sample)
+    by_worker = log_likelihood_of(problem.data, options)
 
     def log_likelihood(x: np.ndarray) -> float:
         return float(by_worker(to_params(x)).sum())
@@ -94,7 +95,7 @@ def maximum_likelihood(problem: Problem[Workers], sample: str) -> Estimate:
 
 
 def _search_space(
-    problem: Problem[Workers], fixed: dict[str, float]
+    problem: Problem[Workers], fixed: dict[str, float], log_error: bool
 ) -> tuple[dict[str, _Axis], Callable[[np.ndarray], dict[str, float]]]:
     """A box on which the likelihood is finite, and the map from it to parameters."""
     workers, noisy = problem.data, "error_sd" in problem.priors
@@ -111,6 +112,7 @@ def _search_space(
         p, r_upper = fixed["productivity"], min(r_upper, fixed["productivity"] * _INSIDE)
         r_lower = r_lower if noisy else max(r_lower, p - (p - highest) * (1 + fixed["kappa"]) ** 2)
     r_start = max(np.quantile(workers.wage, 0.05), 0.05 * mean) if noisy else lowest
+    error_unit = np.log(workers.wage).std() if log_error else sd
     r_wall = 0 if noisy else 1
     exposure = np.nansum(workers.unemployment), workers.job_duration.sum()
     axes = {
@@ -120,7 +122,7 @@ def _search_space(
         "log_productivity_mean": in_logs(1.5 * mean),
         "log_productivity_sd": _Axis(math.log(0.4), -7, 2),
         "error_mean": _Axis(0, -math.inf, math.inf),
-        "error_sd": in_logs(sd / 3),
+        "error_sd": in_logs(error_unit / 3),
         "kappa": _Axis(math.log(2), -7, 7),
         "arrival": in_logs(workers.units / (exposure[0] or 1)),
         "layoff_rate": in_logs(workers.units / (2 * exposure[1] or 1)),
@@ -130,8 +132,10 @@ def _search_space(
     def to_params(x: np.ndarray) -> dict[str, float]:
         params = dict(fixed)
         for name, value in zip(axes, x, strict=True):
-            if name in ("reservation_wage", "productivity", "error_mean"):
+            if name in ("reservation_wage", "productivity"):
                 params[name] = value * sd + (r_start if name == "reservation_wage" else 0)
+            elif name == "error_mean":
+                params[name] = value * error_unit
             else:
                 params[name] = value if name == "log_productivity_mean" else math.exp(value)
         if "productivity" in axes:

@@ -12,6 +12,7 @@ from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError
 
 from .data import Workers
+from .options import Options
 
 _ROWS_AT_ONCE = 4096  # Bounds the memory that the quadrature nodes take.
 
@@ -26,12 +27,14 @@ class Jobs:
             bool(flag): distinct[distinct[:, 0] == flag, 1:] for flag in np.unique(distinct[:, 0])
         }
 
-    def evaluate(self, market: Market, sample: str) -> np.ndarray:
+    def evaluate(self, market: Market, options: Options) -> np.ndarray:
         """The log density of each row. A parameter is a number, or one for each market."""
         values, parts = market._replace(arrival=None, concentration=None).present, []
         kinds = tuple((name, np.ndim(x)) for name, x in values.items())
         for top_coded, rows in self.groups.items():
-            function = _compiled(kinds, sample, top_coded)
+            function = _compiled(
+                kinds, posting.Seen(options.sample, top_coded, error=options.error)
+            )
             for start in range(0, len(rows), _ROWS_AT_ONCE):
                 some = rows[start : start + _ROWS_AT_ONCE]
                 own = (x[some[:, 0].astype(int)] if np.ndim(x) else x for x in values.values())
@@ -40,20 +43,22 @@ class Jobs:
 
 
 @cache
-def _compiled(
-    kinds: tuple[tuple[str, int], ...], sample: str, top_coded: bool
-) -> Callable[..., np.ndarray]:
+def _compiled(kinds: tuple[tuple[str, int], ...], seen: posting.Seen) -> Callable[..., np.ndarray]:
     """Without a layoff rate, only the wage counts."""
     jobs, values = pt.dmatrix("jobs"), {n: pt.tensor(n, shape=(None,) * ndim) for n, ndim in kinds}
-    market, seen = Market(**values), posting.Seen(sample, top_coded)
+    market = Market(**values)
     if market.layoff_rate is not None:
-        seen = posting.Seen(sample, top_coded, market.layoff_rate, jobs[:, 1], jobs[:, 2])
+        seen = seen._replace(
+            layoff_rate=market.layoff_rate, duration=jobs[:, 1], outcome=jobs[:, 2]
+        )
     return pytensor.function(
         [jobs, *values.values()], posting.log_density(jobs[:, 0], market, seen)
     )
 
 
-def log_likelihood_of(workers: Workers, sample: str) -> Callable[[dict[str, float]], np.ndarray]:
+def log_likelihood_of(
+    workers: Workers, options: Options
+) -> Callable[[dict[str, float]], np.ndarray]:
     """A function from parameter values to each worker's log likelihood."""
     design, paid, searched = workers.design, workers.paid, workers.searched
     jobs, needed = (
@@ -68,7 +73,7 @@ def log_likelihood_of(workers: Workers, sample: str) -> Callable[[dict[str, floa
         if "layoff_rate" not in needed:
             market = market._replace(layoff_rate=None)
         total = np.zeros(workers.units)
-        total[paid] = jobs.evaluate(market, sample)
+        total[paid] = jobs.evaluate(market, options)
         if "arrival" in needed:
             rate = np.broadcast_to(market.arrival, design.shares.shape)[design.market[searched]]
             exposure = rate * workers.unemployment[searched]
@@ -83,8 +88,10 @@ def rates_needed(workers: Workers) -> list[str]:
     return ["arrival"] * bool(workers.searched.any()) + ["layoff_rate"] * workers.has_job_spells
 
 
-def wage_density(market: Market, sample: str, wage: np.ndarray, markets: int = 1) -> np.ndarray:
+def wage_density(
+    market: Market, options: Options, wage: np.ndarray, markets: int = 1
+) -> np.ndarray:
     """That of each reported wage in each market in turn, whatever becomes of the job."""
     rows = np.column_stack([np.repeat(wage, markets), np.zeros((wage.size * markets, 2))])
     jobs = Jobs(rows, np.inf, np.tile(np.arange(markets), wage.size))
-    return np.exp(jobs.evaluate(market._replace(layoff_rate=None), sample))
+    return np.exp(jobs.evaluate(market._replace(layoff_rate=None), options))

@@ -1,7 +1,7 @@
 """The Burdett–Mortensen model and its extensions, Koop (2002), §2 to §4."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -17,9 +17,12 @@ from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError, unknown
 from laborzoo.inference import sampling
 from laborzoo.inference.evidence import Evidence
-from laborzoo.inference.sampling import Effort, Run
+from laborzoo.inference.sampling import Run
+from laborzoo.results.assumptions import Assumption
+from laborzoo.results.description import Description
 from laborzoo.results.estimate import Estimate
 from laborzoo.results.fit import Fit
+from laborzoo.results.shares import Effort, Shares
 from laborzoo.step_methods import Sweeper
 
 from .. import compression
@@ -37,13 +40,17 @@ from . import (
     sequential,
     simulator,
 )
+from .assumptions import assumptions
 from .coordinates import FEW_WAGES, check_feasible, declare
 from .data import OUTCOMES, Workers, check_informative, read_workers
+from .description import describe
 from .distributions import ClusteredWages, CodedJobs, Joint
 from .economy import DERIVED, economies, summarise
 from .options import Options
 from .priors import KAPPA_PRIOR, PARAMETERS, parameters_of
 from .samplers import make_sweeper
+from .shares import shares
+from .strays import stray_wages
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,6 +74,10 @@ class BurdettMortensen(Options, Model[Workers]):
         cross-section of the employed.
     top_code
         Wages at or above this are known only to be at least this.
+    error
+        ``"additive"`` for a measurement error that is normal in the wage, as in the paper, or
+        ``"multiplicative"`` for one that is normal in its log. ``error_mean`` and ``error_sd`` are
+        on the same scale.
     formulas, priors, wage_scale
         See ``Model``.
 
@@ -76,18 +87,18 @@ class BurdettMortensen(Options, Model[Workers]):
     name: ClassVar[str] = "burdett-mortensen"
 
     def _define(self, workers: Workers, given: Parameters) -> None:
-        declare(given, workers, self.sample)
+        declare(given, workers, self)
         market = Market(**given.markets)
         summarise(given, market)
         r, kappa = market.reservation_wage, market.kappa
 
-        if self.extension in ("productivity", "both"):
+        if self.markets_differ:
             firms = pm.LogNormal.dist(market.log_productivity_mean, market.log_productivity_sd)
             wage = MixedEquilibriumWage.dist(r, firms, kappa, self.sample)
         else:
             wage = EquilibriumWage.dist(r, market.productivity, kappa, self.sample)
-        if self.extension in ("error", "both"):
-            wage = ReportedWage.dist(wage, market.error_sd, "additive", bias=-market.error_mean)
+        if self.has_error:
+            wage = ReportedWage.dist(wage, market.error_sd, self.error, bias=-market.error_mean)
 
         paid: dict[str, Any] = {"among": workers.paid, "top_code": workers.all_caps}
         if self.mixing == "dirichlet":
@@ -116,6 +127,15 @@ class BurdettMortensen(Options, Model[Workers]):
                 "mixing='dirichlet' describes one latent variable. "
                 "Use it with extension='productivity' or extension='error'."
             )
+        if self.error == "multiplicative" and not self.has_error:
+            raise SpecificationError(
+                "error='multiplicative' describes a measurement error, and this model has none. "
+                "Use it with extension='error' or extension='both'."
+            )
+        if self.error == "multiplicative" and self.mixing == "dirichlet":
+            raise SpecificationError(
+                "The Dirichlet process is for an additive error only. Drop mixing= or error=."
+            )
         if self.top_code is not None:
             self._set("top_code", Parameter(1.0).checked_value("top_code", self.top_code))
         in_priors = isinstance(self.priors, Mapping) and "kappa" in self.priors
@@ -132,14 +152,14 @@ class BurdettMortensen(Options, Model[Workers]):
         self._set("kappa", self.priors["kappa"])
 
     def _parameters(self) -> Mapping[str, Parameter]:
-        return parameters_of(self.extension, self.mixing)
+        return parameters_of(self)
 
     def _derived_names(self) -> tuple[str, ...]:
         return DERIVED
 
     def _read(self, table: Table) -> Workers:
         table.require("wage")
-        noisy = self.extension in ("error", "both")
+        noisy = self.has_error and self.error == "additive"
         return read_workers(table, self.top_code, noisy, self._design(table, OUTCOMES))
 
     def _needs(self, data: Workers) -> list[str]:
@@ -155,35 +175,53 @@ class BurdettMortensen(Options, Model[Workers]):
             notes.append(f"{capped:,} wages are treated as top-coded.")
         if data.has_job_spells and not isinstance(self.kappa, Prior):
             notes.append('Job spells identify kappa, which is fixed here: try kappa="estimate".')
+        if self.error == "multiplicative" and priors["error_mean"] == 0:
+            notes.append(
+                "error_mean is fixed at 0, so the median report is the true wage, and the mean "
+                "report is higher."
+            )
         return notes
 
     def _sweeper(self, problem: Problem[Workers], improved: bool) -> Sweeper:
         return make_sweeper(self, problem, improved)
 
     def _simulate(self, params: dict[str, float], n: int, rng: Generator) -> pd.DataFrame:
-        return simulator.simulate(Market(**params), n, self.sample, self.top_code, rng)
+        return simulator.simulate(Market(**params), n, self, rng)
 
     def _likelihood(self, data: Workers) -> Callable[[dict[str, float]], np.ndarray]:
         if self.mixing == "dirichlet":
             dirichlet.check_scope(self, data)
             return partitions.log_likelihood_of(data.wage)
-        return likelihood.log_likelihood_of(data, self.sample)
+        return likelihood.log_likelihood_of(data, self)
 
     def _mle(self, problem: Problem[Workers]) -> Estimate:
         if self.mixing == "dirichlet":
             raise SpecificationError("A Dirichlet process is a prior, so it has no mle. Use fit.")
         if self.formulas:
-            return super()._mle(estimate.held(problem, at_wall=True))
-        return estimate.maximum_likelihood(estimate.held(problem), self.sample)
+            found = super()._mle(estimate.held(problem, at_wall=True))
+        else:
+            found = estimate.maximum_likelihood(estimate.held(problem), self)
+        return replace(found, warnings=(*found.warnings, *stray_wages(self, problem)))
 
-    def _nuts_effort(self, problem: Problem[Workers]) -> Effort:
+    def _nuts_effort(self, problem: Problem[Workers]) -> sampling.Effort:
         # On few wages the error model has a second mode, in a funnel where σε is small.
-        if self.extension in ("error", "both") and problem.data.units < FEW_WAGES:
-            return Effort(target_accept=0.99, transitions=5 if self.extension == "error" else 1)
+        if self.has_error and problem.data.units < FEW_WAGES:
+            transitions = 5 if self.extension == "error" else 1
+            return sampling.Effort(target_accept=0.99, transitions=transitions)
         return super()._nuts_effort(problem)
 
     def _caveats(self, problem: Problem[Workers]) -> list[str]:
-        return dirichlet.caveats(problem) if self.mixing == "dirichlet" else []
+        ties = dirichlet.caveats(problem) if self.mixing == "dirichlet" else []
+        return [*ties, *stray_wages(self, problem)]
+
+    def _shares(self, fit: Fit, effort: Effort, rng: Generator) -> list[Shares]:
+        return shares(self._simulate, fit, effort, rng)
+
+    def _assumptions(self, fit: Fit) -> list[Assumption]:
+        return assumptions(fit)
+
+    def _describe(self) -> Description:
+        return describe(self)
 
     def _notes_on(self, idata: xr.DataTree) -> list[str]:
         return [*dirichlet.truncation_note(idata), *compression.note(idata)]
@@ -194,7 +232,8 @@ class BurdettMortensen(Options, Model[Workers]):
         if self.mixing == "dirichlet":
             return dirichlet.sample(self, problem, sampler, run, keep_latent)
         smooth = self.extension and not problem.data.has_job_spells
-        if self.formulas and smooth and sampler in sampling.NUTS and not keep_latent:
+        only_by_nuts = self.formulas or self.error == "multiplicative"
+        if only_by_nuts and smooth and sampler in sampling.NUTS and not keep_latent:
             largest, effort = (
                 int(np.bincount(problem.design.market).max()),
                 self._nuts_effort(problem),
@@ -217,7 +256,7 @@ class BurdettMortensen(Options, Model[Workers]):
 
     def _predict(self, fit: Fit, n: int, draws: int, rng: Generator) -> list[pd.DataFrame]:
         if self.mixing == "dirichlet":
-            return [x.simulate(n, self.top_code, rng) for x in economies(fit, draws, rng)]
+            return [x.simulate(n, rng) for x in economies(fit, draws, rng)]
         return super()._predict(fit, n, draws, rng)
 
     def _replicate(self, fit: Fit, built: pm.Model, rng: Generator) -> Mapping[str, np.ndarray]:
@@ -238,7 +277,7 @@ class BurdettMortensen(Options, Model[Workers]):
         return {"fit": plots.draw_fit} | ({"mixing": plots.draw_mixing} if self.extension else {})
 
     def _tables(self) -> Mapping[str, Callable[..., pd.DataFrame]]:
-        return {"outcomes": policy.outcome_table}
+        return {"outcomes": policy.outcome_table, "elasticity": policy.elasticity_table}
 
     def _counterfactual(self, fit: Fit, level: float, **given: Any) -> pd.DataFrame:
         return policy.counterfactual(fit, level, **given)

@@ -48,3 +48,13 @@ class Options:
             "help": "Whether measurement error is normal in the wage or in its log.",
         },
     )
+
+    @property
+    def has_error(self) -> bool:
+        """Whether wages are reported with error."""
+        return self.extension in ("error", "both")
+
+    @property
+    def markets_differ(self) -> bool:
+        """Whether productivity has a distribution."""
+        return self.extension in ("productivity", "both")

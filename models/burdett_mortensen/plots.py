@@ -40,7 +40,10 @@ def draw_mixing(fit: Fit[Options, Workers], axes: "Axes") -> None:
         base = np.mean([base.cdf(grid) for base in bases], axis=0)
         axes.plot(shown, base, "--", color="0.3", lw=1, label="base distribution")
     name = "productivity" if in_logs else "true wage less reported wage"
-    axes.set(xlabel=f"{name}, in the wages' unit", ylabel="share of workers at or below")
+    unit = (
+        "in logs" if fit.model.error == "multiplicative" and not in_logs else "in the wages' unit"
+    )
+    axes.set(xlabel=f"{name}, {unit}", ylabel="share of workers at or below")
     _draw_band(fit, axes, shown, [economy.latent_cdf(grid) for economy in draws])
 
 
@@ -61,4 +64,5 @@ def _draw_band(
 ) -> None:
     draw_band(axes, grid, curves)
     title = _TITLES[fit.model.extension] + ", Dirichlet process" * (fit.model.mixing == "dirichlet")
+    title += " in logs" * (fit.model.error == "multiplicative")
     finish(axes, title=title, ylim=(0, None))

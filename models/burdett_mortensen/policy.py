@@ -1,4 +1,4 @@
-"""The effects of a minimum wage.
+"""The effects of a minimum wage, and of benefits on the length of a spell.
 
 A minimum m above r takes r's place as the lowest offer, and lifts every offer above it. A market
 with p ≤ m closes, and its workers stay unemployed. The rates λ₀, λ₁ and λ₂ are held fixed, so
@@ -17,13 +17,26 @@ from scipy import special
 from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError, unknown, warn_of
 from laborzoo.results.fit import Fit
+from laborzoo.results.noted import noted
 from laborzoo.results.policy import changes, described
 
+from ..benefits import elasticity
 from ..people import draws_by_market
 from ..priors import is_number
 from .data import Workers
 from .economy import economies
 from .options import Options
+
+_ONLY_CLOSURES = (
+    "Offer and layoff rates are held fixed, so a job is lost only where productivity is below "
+    "the minimum wage."
+)
+_ALL_ACCEPTED = (
+    "The zero is an assumption of this model, whatever the benefit, and not a finding. A higher "
+    "benefit raises the reservation wage, and firms raise their offers to match. Every offer is "
+    "still accepted, so spells end at the rate arrival, which is held fixed. lz.McCall lets "
+    "workers refuse offers."
+)
 
 
 def counterfactual(
@@ -50,13 +63,48 @@ def counterfactual(
             )
         tables[minimum] = changes(before, after, level)
     if np.ndim(minimum_wage) == 0:
-        return tables[float(minimum_wage)]
-    return pd.concat(tables, names=["minimum_wage"])
+        table = tables[float(minimum_wage)]
+    else:
+        table = pd.concat(tables, names=["minimum_wage"])
+    return noted(table, _ONLY_CLOSURES, *_readings(fit.model))
 
 
 def outcome_table(fit: Fit[Options, Workers], level: float = 0.95) -> pd.DataFrame:
     """The steady state with no minimum wage."""
-    return described(_outcomes_of(fit)(0.0).drop(columns="jobs_lost"), level).rename_axis("outcome")
+    table = described(_outcomes_of(fit)(0.0).drop(columns="jobs_lost"), level)
+    return noted(table.rename_axis("outcome"), *_readings(fit.model))
+
+
+def elasticity_table(
+    fit: Fit[Options, Workers], level: float = 0.95, current_benefit: float | None = None
+) -> pd.DataFrame:
+    """That of the mean spell of unemployment to benefits. The mean is 1/λ₀ at any benefit."""
+    if "arrival" not in fit.priors:
+        raise SpecificationError(
+            "The elasticity is that of spells of unemployment, and these data have none. "
+            "Fit data with a duration column."
+        )
+    spell = (fit.checked.design.shares / draws_by_market(fit)["arrival"]).sum(axis=1)
+    table = elasticity(lambda _: spell, level, current_benefit, fit.checked.typical_wage)
+    closures = (
+        "A higher benefit does close the least productive markets. Their workers never find a "
+        "job, and are not in this mean."
+    )
+    return noted(table, _ALL_ACCEPTED, *[closures] * fit.model.markets_differ)
+
+
+def _readings(options: Options) -> list[str]:
+    """Where an outcome is not what the data's own wages would suggest."""
+    notes = {
+        "The data are read as offers, so mean_offer describes them. mean_earnings is what the "
+        "model expects once workers have climbed the job ladder.": options.sample == "offers",
+        "The data are read as earnings, so mean_earnings describes them. mean_offer is what the "
+        "model infers for hires from unemployment.": options.sample == "earnings",
+        "Wages are true ones, without measurement error.": options.has_error,
+        "Each outcome is a mean over the data's workers, and each wage outcome over those who "
+        "keep their jobs.": bool(options.formulas),
+    }
+    return [note for note, applies in notes.items() if applies]
 
 
 def _outcomes_of(fit: Fit[Options, Workers]) -> Callable[[float], pd.DataFrame]:

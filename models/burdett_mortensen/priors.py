@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ..parameters import Parameter
 from ..priors import Prior
+from .options import Options
 
 
 def _precision(mean: float, df: float) -> Prior:
@@ -57,15 +58,23 @@ PARAMETERS = {
     "layoff_rate": Parameter(_ANY_RATE, optional=True),
 }
 
+# An error in logs has no unit. Its mean only rescales r and p, and so is fixed.
+_IN_LOGS = {
+    "error_mean": Parameter(0.0, above=-math.inf),
+    "error_sd": Parameter(Prior("GammaPrecision", alpha=0.5, beta=0.00125)),
+}
 
-def parameters_of(extension: str | None, mixing: str) -> dict[str, Parameter]:
+
+def parameters_of(options: Options) -> dict[str, Parameter]:
     """The parameters that one variant has."""
-    absent = {"concentration"} if mixing == "normal" else set()
-    if extension in ("productivity", "both"):
+    normal = options.mixing == "normal"
+    absent = {"concentration"} if normal else set()
+    if options.markets_differ:
         absent |= {"productivity"}
     else:
         absent |= {"log_productivity_mean", "log_productivity_sd"}
-    if extension not in ("error", "both"):
+    if not options.has_error:
         absent |= {"error_mean", "error_sd"}
-    kept = {name: parameter for name, parameter in PARAMETERS.items() if name not in absent}
-    return kept if mixing == "normal" else {n: replace(x, varies=False) for n, x in kept.items()}
+    every = PARAMETERS | _IN_LOGS if options.error == "multiplicative" else PARAMETERS
+    kept = {name: parameter for name, parameter in every.items() if name not in absent}
+    return kept if normal else {n: replace(x, varies=False) for n, x in kept.items()}

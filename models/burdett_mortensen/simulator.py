@@ -8,6 +8,8 @@ from scipy import stats
 from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError
 
+from .options import Options
+
 
 def latent_distribution(market: Market) -> "stats.rv_continuous":
     """The normal of ln p given p > r or, if productivity does not vary, of the error."""
@@ -30,8 +32,7 @@ def draw_latent(market: Market, n: int, rng: Generator) -> np.ndarray:
 def simulate(
     market: Market,
     n: int,
-    sample: str,
-    top_code: float | None,
+    options: Options,
     rng: Generator,
     latent: np.ndarray | None = None,
 ) -> pd.DataFrame:
@@ -43,7 +44,7 @@ def simulate(
             raise SpecificationError(
                 f"productivity ({p:g}) must exceed reservation_wage ({r:g}), or no firm hires."
             )
-    s = market.place_at(rng.random(n), sample)
+    s = market.place_at(rng.random(n), options.sample)
     if productivity is None:
         productivity = np.exp(draw_latent(market, n, rng) if latent is None else latent)
         if market.error_sd is not None:
@@ -51,8 +52,9 @@ def simulate(
     elif market.error_sd is not None:
         error = draw_latent(market, n, rng) if latent is None else latent
 
-    columns = {"wage": market.wage_at(s, productivity) - error}
-    if top_code is not None:
+    wage = market.wage_at(s, productivity)
+    columns = {"wage": wage / np.exp(error) if options.error == "multiplicative" else wage - error}
+    if (top_code := options.top_code) is not None:
         columns["top_coded"] = columns["wage"] >= top_code
         columns["wage"] = np.minimum(columns["wage"], top_code)
     if market.arrival is not None:

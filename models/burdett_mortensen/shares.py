@@ -1,0 +1,171 @@
+"""What a check compares: wages, spells, where jobs led, and how those differ along the ladder."""
+
+from itertools import cycle, islice, pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from laborzoo.distributions.posting import CENSORED, ENDED, MOVED
+from laborzoo.results.fit import Fit
+from laborzoo.results.shares import Effort, Sample, Shares, ratio, spell_shares, wage_shares
+
+from .. import people
+from ..priors import Prior
+from .data import Workers
+from .economy import economies
+from .options import Options
+
+_THIRDS = 1 / 3, 2 / 3
+
+
+class _Jobs(NamedTuple):
+    """Workers lie along the last axis. ``explained`` jobs were seen to end, and how."""
+
+    wage: np.ndarray
+    length: Sample
+    explained: np.ndarray
+    moved: np.ndarray
+
+    def moving(self, among: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """The share of endings that were moves, and their number."""
+        endings = (self.explained & among).sum(axis=-1)
+        return ratio((self.explained & self.moved & among).sum(axis=-1), endings), endings
+
+    def lasting(self, time: float, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The share of jobs that outlast a time, and their number."""
+        some = self.length._replace(values=np.where(among, self.length.values, np.nan))
+        return some.beyond(np.array([time]))[..., 0], (~np.isnan(some.values)).sum(axis=-1)
+
+    def paying(self, lower: float, upper: float) -> np.ndarray:
+        return (self.wage >= lower) & (self.wage < upper)
+
+
+def shares(
+    simulate: people.Simulator, fit: Fit[Options, Workers], effort: Effort, rng: Generator
+) -> list[Shares]:
+    """The panels that these data allow."""
+    workers, options = fit.checked, fit.model
+    who, frames = _replicas(simulate, fit, effort, rng)
+
+    def drawn(column: str) -> np.ndarray:
+        return np.array([frame[column].to_numpy() for frame in frames])
+
+    wages = Sample(workers.all_wages, workers.all_wages < workers.all_caps)
+    drawn_wages = wages.imposed_on(drawn("wage"), who)
+    panels = [wage_shares(wages, drawn_wages, remedy=_for_wages(options))]
+    if workers.searched.any():
+        spells = Sample(workers.unemployment, workers.found_job)
+        again, remedy = spells.imposed_on(drawn("duration"), who), _for_spells(options, "arrival")
+        panels += spell_shares(spells, again, "spells of unemployment", remedy)
+    if workers.has_job_spells:
+        ended, known = workers.outcome != CENSORED, workers.outcome != ENDED
+        followed = ended | (workers.job_duration > 0)
+        lengths = Sample(np.where(followed, workers.job_duration, np.nan), ended)
+        again = lengths.imposed_on(drawn("job_duration"), who)
+        moved = np.array([frame["destination"] == "job" for frame in frames])
+        jobs = _Jobs(wages.values, lengths, ended & known, workers.outcome == MOVED)
+        replicas = _Jobs(drawn_wages.values, again, again.exact & known[who], moved)
+        panels += spell_shares(lengths, again, "jobs", _for_spells(options, "layoff_rate"))
+        panels += _ladder(jobs, replicas, _bands(workers), _for_ladder(options))
+    return panels
+
+
+def _replicas(
+    simulate: people.Simulator, fit: Fit[Options, Workers], effort: Effort, rng: Generator
+) -> tuple[np.ndarray, list[pd.DataFrame]]:
+    """Under a Dirichlet process they follow the fitted clusters, and not the base distribution."""
+    if fit.model.mixing == "normal":
+        return people.replicas(simulate, fit, effort, rng)
+    who = np.sort(rng.permutation(fit.units)[: effort.people])
+    each = islice(cycle(economies(fit, effort.draws, rng)), effort.draws)
+    return who, [economy.simulate(who.size, rng) for economy in each]
+
+
+def _bands(workers: Workers) -> dict[str, tuple[float, float]]:
+    """About a third of the wages each, by name. Their edges are round, and below any top code."""
+    if not workers.exact_wage.size:
+        return {}
+    thirds = np.quantile(workers.wage, _THIRDS)
+    cuts = sorted({min(float(f"{x:.3g}"), workers.exact_wage.max()) for x in thirds})
+    between = {f"{a:,.10g} to {b:,.10g}": (a, b) for a, b in pairwise(cuts)}
+    return {
+        f"under {cuts[0]:,.10g}": (-np.inf, cuts[0]),
+        **between,
+        f"{cuts[-1]:,.10g} or more": (cuts[-1], np.inf),
+    }
+
+
+def _ladder(
+    jobs: _Jobs, replicas: _Jobs, bands: dict[str, tuple[float, float]], remedy: str
+) -> list[Shares]:
+    """A better-paid job should last longer, and end in a move less often."""
+
+    def panel(topic: str, rows: dict[str, list[tuple[np.ndarray, np.ndarray]]]) -> Shares:
+        observed, sizes = np.array([data for data, _ in rows.values()]).T
+        replicated = np.column_stack([drawn[0] for _, drawn in rows.values()])
+        return Shares(topic, list(rows), observed, replicated, sizes, remedy)
+
+    both = jobs, replicas
+    moves = {"ended jobs that led to another job": [x.moving() for x in both]} | {
+        f"ended jobs paying {name} that led to another job": [
+            x.moving(x.paying(*band)) for x in both
+        ]
+        for name, band in bands.items()
+    }
+    lengths, ended = jobs.length.present()
+    if not (bands and ended.any()):
+        return [panel("where jobs led", moves)]
+    time = float(f"{np.median(lengths[ended]):.2g}")
+    lasting = {
+        f"jobs paying {name} that outlast {time:,.10g}": [
+            x.lasting(time, x.paying(*band)) for x in both
+        ]
+        for name, band in bands.items()
+    }
+    return [panel("where jobs led", moves), panel("survival of jobs by wage", lasting)]
+
+
+def _for_wages(options: Options) -> str:
+    normal, offers = options.mixing == "normal", options.sample == "offers"
+    ways = {
+        'sample="earnings" if these are the wages of the employed, and not of new hires': (
+            normal and offers
+        ),
+        'sample="offers" if these are the wages of hires from unemployment': not offers,
+        'extension="productivity"': not options.markets_differ,
+        f'extension="{"both" if options.extension else "error"}" with error="multiplicative"': (
+            normal and not options.has_error
+        ),
+        'error="multiplicative"': normal and options.has_error and options.error == "additive",
+        'kappa="estimate"': normal and not isinstance(options.kappa, Prior),
+        "formulas= for workers who differ": normal and not options.formulas,
+        'mixing="normal", which has more options': not normal,
+    }
+    return _try(ways)
+
+
+def _for_spells(options: Options, rate: str) -> str:
+    ways = {
+        'kappa="estimate"': rate == "layoff_rate" and not isinstance(options.kappa, Prior),
+        f"a formula for {rate}, so that it differs between workers": rate not in options.formulas,
+    }
+    constant = "In this model a worker's exit rate does not change during a spell."
+    return f"{constant} {_try(ways)}".strip()
+
+
+def _for_ladder(options: Options) -> str:
+    extension = "both" if options.extension else "error"
+    ways = {
+        'kappa="estimate"': not isinstance(options.kappa, Prior),
+        f'extension="{extension}", if wages are misreported': not options.has_error,
+        "lz.CCPSearch, in which workers may move to a lower wage": True,
+    }
+    return _try(ways)
+
+
+def _try(ways: dict[str, bool]) -> str:
+    """A sentence with those remedies that are still open."""
+    listed = "; or ".join(way for way, is_open in ways.items() if is_open)
+    return listed and f"Try {listed}."
