@@ -10,6 +10,7 @@ from .priors import SCALE_NAMES, SHAPE_NAMES
 _BEHAVIOUR = "acceptance", "hazard", "mean_duration", "mean_accepted_wage", "unemployment"
 _DISCOUNTS = 0.95, 0.996, 0.999  # 5% a year, if periods are years, months or weeks.
 _UNEMPLOYMENT_RATES = 0.05, 0.1
+_USUAL_HAZARD = 0.2  # For data without durations.
 _FEW_WAGES = 500  # With measurement error each wage costs an integral.
 
 
@@ -63,7 +64,8 @@ def _separations(fit: Fit[Options, Spells]) -> list[Alternative]:
     """Half and twice the chance or, in place of none, those that give usual unemployment rates."""
     if own := fit.model.separation:
         return _each("separation", *sorted({own / 2, min(2 * own, 1.0)} - {own}))
-    hazard = fit.scalar_draws["hazard" if "hazard" in fit.scalar_draws else "mean_hazard"].mean()
+    totals = fit.checked.pooled
+    hazard = totals.exits / (totals.exits + totals.stays) if totals.exits else _USUAL_HAZARD
     return _each("separation", *(_rounded(hazard * u / (1 - u)) for u in _UNEMPLOYMENT_RATES))
 
 
