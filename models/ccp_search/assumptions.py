@@ -1,6 +1,6 @@
 """What the model takes as given, and what else it could have taken."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from laborzoo.results.assumptions import Alternative, Assumption
 
@@ -9,15 +9,17 @@ from .data import Careers
 from .options import Options
 from .policy import ASSISTANCE, MAX_DAYS
 
-_SPELLS = ("days_unemployed", "employed_by_horizon", "accepted_wage", "share_in_lowest_bin")
+_SPELLS = "days_unemployed", "employed_by_horizon"
+_WITH_VALUE = *_SPELLS, "unemployment_value"
 
 
 class Restriction(Assumption):
     """The ordered logit for offers to the unemployed. It is no option, so it cannot be chosen."""
 
-    def caution(self, rows: Iterable[str], of_policy: bool = False) -> list[str]:
-        if not super().caution(rows, of_policy):
+    def caution(self, rows: Iterable[str], policy: Collection[str] | None = None) -> list[str]:
+        if not super().caution(rows, policy):
             return []
+        of_policy = policy is not None
         rests = "the effects of benefits" if of_policy else " and ".join(self.decides)
         return [
             "The data cannot tell few offers that are readily accepted from many that are mostly "
@@ -32,7 +34,7 @@ def assumptions_of(options: Options, data: Careers) -> list[Assumption]:
     """No single wage sets a bound here, so the number of bins takes the place of trimming."""
     rho, horizon = options.discount_rate, options.horizon
     rates = _refits("discount_rate", (x for x in (0.02, 0.15) if x != rho))
-    found = [Assumption("discount_rate", rho, rates, ("wage_utility",), ("unemployment_value",))]
+    found = [Assumption("discount_rate", rho, rates, ("wage_utility",), _WITH_VALUE)]
     if isinstance(bins := options.wage_bins, int) and "wage_bin" not in data.frame:
         other = bins // 2 if bins // 2 >= BINS[0] else 2 * bins
         found.append(Assumption("wage_bins", bins, _refits("wage_bins", [other])))
@@ -52,7 +54,7 @@ def assumptions_of(options: Options, data: Careers) -> list[Assumption]:
             "assistance",
             ASSISTANCE,
             _given("assistance", (0.25, 0.75)),
-            effects=(*_SPELLS, "unemployment_value"),
+            effects=_WITH_VALUE,
             policies=("benefit_days",),
         ),
         Assumption("settling_days", horizon, _given("settling_days", settling)),

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from laborzoo.arguments import whole_number
 from laborzoo.errors import SamplerError, SpecificationError, unknown
 
@@ -14,6 +16,7 @@ MAX_TYPES, MAX_PERIODS = 6, 60
 BINS = (5, 200)  # (5.7) has four parameters.
 HORIZONS = (7, 3650)
 MAX_PREDICTED = 20_000_000
+_CROWD = 10  # Exits on a day.
 
 
 def within(name: str, value: Any, least: int, most: int) -> int:
@@ -67,14 +70,27 @@ def review(options: Options, data: Careers) -> list[str]:
 
 
 def caveats(data: Careers) -> list[str]:
-    """What moves alone cannot show."""
+    """What moves alone cannot show, and what rounded durations would falsely show."""
     if data.kind != "moves":
-        return []
+        return _rounded(data.exits.sum(axis=1))
     return [
         "The data have no durations or exposures, so only the destination of a move is fitted. "
         "That identifies offers times acceptance, which only the functional forms split. It says "
         "nothing of how often anything happens: arrival and wage_utility are known at best as "
         "multiples of separation plus the discount rate."
+    ]
+
+
+def _rounded(exits: np.ndarray) -> list[str]:
+    """Smooth hazards do not leave most days empty and crowd the rest."""
+    early = exits[exits.cumsum() - exits < exits.sum() / 2]
+    if (busy := np.count_nonzero(early)) >= early.size / 2 or early.sum() < _CROWD * busy:
+        return []
+    return [
+        f"Nobody leaves unemployment on {early.size - busy} of the first {early.size} days, so its "
+        "durations look rounded. The model takes them as exact, and reads the empty days as "
+        "offers refused. That can decide acceptance and the effects of benefits. Spread each "
+        "duration at random over the week or month that it stands for, and compare."
     ]
 
 

@@ -74,6 +74,11 @@ class Careers:
         """Moves from job to job, by current and next bin."""
         return self.totals[self.cells.moves : self.cells.reached].reshape(self.bins.levels.size, -1)
 
+    @property
+    def exits(self) -> np.ndarray:
+        """Exits from unemployment, by day and bin."""
+        return self.totals[self.cells.exits :].reshape(-1, self.bins.levels.size)
+
     @cached_property
     def distinct(self) -> tuple[Histories, np.ndarray]:
         """The distinct histories, and each unit's place among them.
@@ -208,7 +213,7 @@ def check_informative(data: Careers) -> None:
         )
     if not len(data.grid.days):
         return
-    exits = totals[cells.exits :].reshape(-1, size).sum(axis=1)
+    exits = data.exits.sum(axis=1)
     if exits.sum() == 0:
         raise DataError(
             "No unemployment spell ends in a job within the horizon. Check that durations are in "

@@ -54,7 +54,7 @@ def shares_of(
     """Every panel that this kind of data allows."""
     groups = np.array_split(np.arange(data.bins.levels.size), _GROUPS)
     jobs, spent = _job_stretches(data, options.types)
-    spells = _unemployment_stretches(data)
+    spells = _unemployment_stretches(data, groups)
     each = (_expected(data, markets, spent, spells.edges, groups) for markets in draws)
     expected = Expected(*map(np.array, zip(*each, strict=True)))
 
@@ -62,15 +62,19 @@ def shares_of(
     types = f"Workers may differ: try types={options.types + 1}" * more
     types += (" on spells with an id." if data.kind != "spells" else ".") * more
     bins = "Other wage_bins change which moves count as keeping the wage."
-    panels = [_directions(data, expected.moves, groups, rng, f"{types} {bins}".strip())]
+    panels = [
+        _directions(data, expected.moves, groups, rng, types if "wage_bin" in data.frame else bins)
+    ]
     if data.kind != "moves":
         panels += _turnover(data, expected, groups, rng, types)
     if data.kind == "spells":
         panels += _survival("job spells", "years", jobs, expected.endings, rng, types)
-        floor = "If wages heap at a minimum, set minimum_wage." * (options.minimum_wage is None)
-        panels += _first_wages(options, data, draws, people, rng, f"{types} {floor}".strip())
+        floor = "Try more types, or minimum_wage if wages heap there." * (
+            options.minimum_wage is None
+        )
+        panels += _first_wages(options, data, draws, people, rng, floor or types)
     if len(data.grid.days):
-        shorter = f"{types} A shorter horizon leaves less for the smooth curves to follow.".strip()
+        shorter = "A shorter horizon leaves less for the smooth curves to follow."
         ended = spells._replace(events=spells.events.sum(axis=1))
         panels += _survival(
             "unemployment spells", "days", ended, expected.exits.sum(2), rng, shorter
@@ -123,13 +127,12 @@ def _job_stretches(data: Careers, types: int) -> tuple[Stretches, sparse.csr_arr
     return Stretches(edges, events, years.sum(axis=0)), spent
 
 
-def _unemployment_stretches(data: Careers) -> Stretches:
+def _unemployment_stretches(data: Careers, groups: Sequence[np.ndarray]) -> Stretches:
     """In days. The events are by group of bins too."""
-    horizon, size = len(data.grid.days), data.bins.levels.size
-    exits = data.totals[data.cells.exits :].reshape(horizon, size)
+    exits, horizon = data.exits, len(data.grid.days)
     edges = np.unique([0, *_quantiles(np.arange(1, horizon + 1), exits.sum(axis=1)), horizon])
     time = np.add.reduceat(time_by_day(data.totals, data.cells) / DAY, edges[:-1])
-    return Stretches(edges, _pooled(exits, edges, np.array_split(np.arange(size), _GROUPS)), time)
+    return Stretches(edges, _pooled(exits, edges, groups), time)
 
 
 def _quantiles(values: np.ndarray, counts: np.ndarray) -> np.ndarray:

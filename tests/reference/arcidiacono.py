@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 from scipy import integrate, optimize, special, stats
 
 
@@ -217,3 +218,86 @@ def search_one_by_one(rng, rates, gains, n):
         taken = real & (gains[day, offer * real] + rng.logistic(size=left.size) > 0)
         found[left[taken]] = offer[taken]
     return clock, found
+
+
+def under_benefits(m, alpha, benefit, benefit_days, assistance, settling_days, shift):
+    """Offer rates, gains from accepting, V₀ and b(t) by day, as the manual describes a policy."""
+    horizon, rho = len(m.exits), 0.05
+    days = max(horizon + settling_days, benefit_days) + 2
+    exits = np.vstack([m.exits, np.tile(m.exits[-1], (days - horizon, 1))])
+    lowest = special.logit(m.accepted[:, 0]) + shift
+
+    def jobs_at(start):
+        return job_values(m.utility, m.offered, m.cost, m.separation, rho, outside=start)
+
+    jobs = jobs_at(optimize.newton(lambda v: jobs_at(v)[0] - v - lowest[0], 0.0, x1=1.0))
+
+    def today(slope):
+        """Offers and b(t), if V₀ changes by ``slope`` on the first day after the horizon."""
+        value = list(jobs[0] - lowest)
+        value.append(2 * value[-1] - value[-2])
+        while len(value) <= days:
+            passed = len(value) - horizon - 1
+            value.append(value[-1] + slope * max(0, 1 - passed / settling_days))
+        gains = jobs - np.array(value[:-1])[:, None]
+        rates = exits * (1 + np.exp(-gains))
+        option = (rates * np.log1p(np.exp(gains))).sum(axis=1)
+        return rates, rho * np.array(value[:-1]) - option - 365 * np.diff(value)
+
+    def excess_fall(slope):
+        flow = today(slope)[1]
+        return flow[horizon] - flow[horizon - 1] - alpha * np.log(assistance)
+
+    rates, flow = today(optimize.brentq(excess_fall, -0.5, 0.5, xtol=1e-15))
+    for day in range(days):
+        before = 1 if day < horizon else assistance
+        after = max(benefit, assistance) if day < benefit_days else assistance
+        flow[day] += alpha * np.log(after / before)
+    value, jobs = solve_search(m, flow, rates, rho)
+    return SimpleNamespace(rates=rates, gains=jobs - value[:, None], value=value, flow=flow)
+
+
+def mean_days(rates, gains):
+    """The integral of the survivor function."""
+    *hazards, last = (rates * special.expit(gains)).sum(axis=1) / 365
+    days = 1 / last
+    for hazard in hazards[::-1]:
+        days = (1 - np.exp(-hazard)) / hazard + np.exp(-hazard) * days
+    return days
+
+
+def careers(rng, markets, params, wages, floors, n, years=2.0):
+    """Spells of workers who start in a job, by competing risks and by offers drawn one by one."""
+    wages, parts = np.array(wages), []
+    kinds = rng.choice(len(markets), n, p=params.get("shares"))
+    period = rng.integers(len(floors), size=n)
+
+    def record(who, state, duration, wage, destination, later):
+        columns = {"id": who, "period": period[who] + 1, "state": state, "duration": duration}
+        later = np.where(destination == "job", wages[later % wages.size], np.nan)
+        parts.append(
+            pd.DataFrame(columns | {"wage": wage, "destination": destination, "next_wage": later})
+        )
+
+    for r, m in enumerate(markets):
+        who = np.flatnonzero(kinds == r)
+        mean = params["first_log_wage_mean"][r] + np.append(0, params["period_effects"])
+        wage = rng.lognormal(mean[period[who]], params["first_log_wage_sd"][r])
+        wage, left = np.maximum(wage, np.take(floors, period[who])), np.full(who.size, years)
+        risks = np.column_stack([m.moves, np.broadcast_to(m.separation, wages.size)])
+        while who.size:
+            clocks = rng.exponential(1 / risks[np.abs(np.log(wage[:, None] / wages)).argmin(1)])
+            time, later = np.minimum(clocks.min(axis=1), left), clocks.argmin(axis=1)
+            end = np.select([time == left, later < wages.size], ["censored", "job"], "unemployment")
+            record(who, "employed", time, wage, end, later)
+            left, out = left - time, end == "unemployment"
+
+            offers = m.arrival[:, None] * m.offers
+            days, later[out] = search_one_by_one(rng, offers, special.logit(m.accepted), out.sum())
+            limit = np.minimum(left[out], len(offers) / 365)
+            end[out] = np.where(days / 365 < limit, "job", "censored")
+            time = np.minimum(days / 365, limit)
+            record(who[out], "unemployed", time, np.nan, end[out], later[out])
+            left[out] -= time
+            who, wage, left = who[end == "job"], wages[later[end == "job"]], left[end == "job"]
+    return pd.concat(parts).sort_values("id", kind="stable", ignore_index=True)

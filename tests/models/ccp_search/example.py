@@ -1,5 +1,8 @@
 """A small economy in which every part of the model matters."""
 
+import dataclasses
+from pathlib import Path
+
 import numpy as np
 
 import laborzoo as lz
@@ -33,11 +36,24 @@ BY_HAZARD = {name: x for name, x in PARAMS.items() if not name.startswith("accep
 }
 _SHARED = ("offer_cutoffs", "period_effects", "unemployed_arrival_curve")
 _LATER = ("shares", "offer_type_shift", "unemployed_arrival_power", "unemployed_arrival_shift")
-ONE_TYPE = {
-    name: x[:1] if isinstance(x, list) and name not in _SHARED else x
-    for name, x in PARAMS.items()
-    if name not in _LATER
-}
+SAVED = Path(__file__).parents[2] / "results" / "fixtures" / "format-1-ccp-search.nc"
+
+
+def first_type(params):
+    return {
+        name: x[:1] if isinstance(x, list) and name not in _SHARED else x
+        for name, x in params.items()
+        if name not in _LATER
+    }
+
+
+ONE_TYPE = first_type(PARAMS)
+
+
+def saved(quietly):
+    """Two draws from each chain of a saved fit with two types."""
+    fit = quietly(lz.load, SAVED)
+    return dataclasses.replace(fit, idata=fit.idata.isel(draw=[0, -1]))
 
 
 def model(types=2, **options):
@@ -60,3 +76,11 @@ def log_likelihood(spells, params):
 
 def raveled(params, names):
     return np.concatenate([np.ravel(params[name]) for name in names])
+
+
+def careers(rng, n, params=PARAMS, alter=lambda market: None):
+    """Simulated by the reference. ``alter`` may change each type's hazards."""
+    markets = [market(params, r) for r in range(len(params["arrival"]))]
+    for each in markets:
+        alter(each)
+    return oracle.careers(rng, markets, params, WAGES, FLOORS, n)

@@ -1,15 +1,20 @@
-from pathlib import Path
+import functools
 
 import numpy as np
 import pytest
 
 import laborzoo as lz
+from laborzoo.models.ccp_search.bins import Bins
+from laborzoo.models.ccp_search.data import make_grid
+from laborzoo.models.ccp_search.market import markets_of
 from laborzoo.models.ccp_search.plots import PLOTS
+from laborzoo.models.ccp_search.policy import Policy, solve_again
+from laborzoo.replications import ccp_search as register
+from laborzoo.results.diagnostics import variable_of
 from tests.checks import Z
 from tests.models.ccp_search import example
-from tests.models.ccp_search.example import HORIZON, PARAMS, WAGES, oracle
+from tests.models.ccp_search.example import HORIZON, PARAMS, SAVED, WAGES, oracle
 
-SAVED = Path(__file__).parents[2] / "results" / "fixtures" / "format-1-ccp-search.nc"
 MODEL = example.model(priors=PARAMS)
 INFLOW = np.multiply(PARAMS["shares"], PARAMS["separation"])
 MARKETS = [example.market(PARAMS, r) for r in range(2)]
@@ -21,42 +26,44 @@ def truth():
     return MODEL.mle(MODEL.simulate(PARAMS, 200, random_seed=1))
 
 
-def search_under(truth, r, benefit=1.0, benefit_days=HORIZON, assistance=None):
-    """Offer rates and gains from accepting, by day and bin, and V₀, from the reported b(t)."""
-    m, paths = MARKETS[r], MODEL.paths(truth)["estimate"]
-    flow, value = paths["flow", r + 1].to_numpy(), paths["value", r + 1].to_numpy()
-    rates, last = m.arrival[:, None] * m.offers, 2 * value[-1] - value[-2]
-    jobs = oracle.job_values(m.utility, m.offered, m.cost, m.separation, 0.05, outside=value[0])
-    afterwards = 0.05 * last - rates[-1] @ np.logaddexp(0, jobs - last)
-    worth = flow[-1] - afterwards if assistance is None else -2.0 * np.log(assistance)
-    days = max(HORIZON, benefit_days) + 1
-    flow = np.append(flow - worth, np.full(days - HORIZON, afterwards))
-    flow[:benefit_days] += worth + 2.0 * np.log(benefit)
-    rates = np.vstack([rates, np.tile(rates[-1], (days - HORIZON, 1))])
-    value, jobs = oracle.solve_search(m, flow, rates)
-    return rates, jobs - value[:, None], value
+@functools.cache
+def search_under(
+    r, benefit=1.0, benefit_days=HORIZON, assistance=0.5, settling_days=HORIZON, acceptance_shift=0
+):
+    assumed = assistance, settling_days, acceptance_shift
+    return oracle.under_benefits(
+        MARKETS[r], PARAMS["wage_utility"], benefit, benefit_days, *assumed
+    )
 
 
 @pytest.mark.parametrize("r", [0, 1])
 def test_the_flow_payoff_makes_the_fitted_acceptance_optimal(truth, r):
     """(5.34) to (5.36), against a solution of (2.1) and (2.4) that is given only b(t)."""
-    _, gains, value = search_under(truth, r)
-    paths, m = MODEL.paths(truth)["estimate"], MARKETS[r]
-    np.testing.assert_allclose(1 / (1 + np.exp(-gains[:HORIZON])), m.accepted, atol=1e-7)
-    np.testing.assert_allclose(value[:HORIZON], paths["value", r + 1], atol=1e-6)
+    solved, paths, m = search_under(r), MODEL.paths(truth)["estimate"], MARKETS[r]
+    np.testing.assert_allclose(solved.flow[:HORIZON], paths["flow", r + 1], atol=1e-6)
+    np.testing.assert_allclose(1 / (1 + np.exp(-solved.gains[:HORIZON])), m.accepted, atol=1e-7)
+    np.testing.assert_allclose(solved.value[:HORIZON], paths["value", r + 1], atol=1e-6)
     np.testing.assert_allclose(paths["arrival", r + 1], m.arrival)
     np.testing.assert_allclose(paths["acceptance", r + 1], (m.offers * m.accepted).sum(axis=1))
     np.testing.assert_allclose(paths["offered_wage", r + 1], m.offers @ WAGES)
     np.testing.assert_allclose(paths["accepted_wage", r + 1], m.exits @ WAGES / m.exits.sum(axis=1))
 
 
-def searchers(truth, n=100_000, **policy):
+def searchers(n=100_000, **policy):
     rng, sizes = np.random.default_rng(1), (n * INFLOW / INFLOW.sum()).round().astype(int)
-    solved = [search_under(truth, r, **policy) for r in range(2)]
-    drawn = [oracle.search_one_by_one(rng, *x[:2], k) for x, k in zip(solved, sizes, strict=True)]
+    solved = [search_under(r, **policy) for r in range(2)]
+    drawn = [
+        oracle.search_one_by_one(rng, x.rates, x.gains, k)
+        for x, k in zip(solved, sizes, strict=True)
+    ]
     days, bins = np.concatenate(drawn, axis=1)
-    value = np.average([x[2][0] for x in solved], weights=INFLOW)
+    value = np.average([x.value[0] for x in solved], weights=INFLOW)
     return days, bins.astype(int), np.repeat([1, 2], sizes), value
+
+
+def mean_days(**policy):
+    solved = [search_under(r, **policy) for r in range(2)]
+    return np.average([oracle.mean_days(x.rates, x.gains) for x in solved], weights=INFLOW)
 
 
 def z(draws, expected):
@@ -64,7 +71,7 @@ def z(draws, expected):
 
 
 def test_table_6_matches_workers_simulated_one_by_one(truth):
-    days, bins, kind, _ = searchers(truth)
+    days, bins, kind, _ = searchers()
     table = MODEL.exit_table(truth)
     assert list(table) == ["overall", "1-30", "31-40"]
     for column, (first, last) in zip(table, [(0, 40), (0, 30), (30, 40)], strict=True):
@@ -82,15 +89,15 @@ def test_table_6_matches_workers_simulated_one_by_one(truth):
 @pytest.mark.parametrize(
     "policy",
     [
-        {"benefit": 5.0},
-        {"benefit_days": 15},
-        {"benefit_days": 70},
-        {"benefit": 0.5, "benefit_days": 0, "assistance": 0.1},
+        {"benefit": 50.0},
+        {"benefit_days": 15, "assistance": 0.01},
+        {"benefit_days": 100, "assistance": 0.01, "settling_days": 5},
+        {"benefit": 0.5, "benefit_days": 0, "assistance": 0.1, "acceptance_shift": -1},
     ],
     ids=str,
 )
 def test_counterfactuals_match_workers_simulated_one_by_one(truth, policy):
-    days, bins, _, value = searchers(truth, **policy)
+    days, bins, _, value = searchers(**policy)
     table = truth.counterfactual(**policy)
     outcomes = {
         "days_unemployed": days,
@@ -102,11 +109,93 @@ def test_counterfactuals_match_workers_simulated_one_by_one(truth, policy):
     assert max(z(x, table["mean"][name]) for name, x in outcomes.items()) < Z
     assert max(z(x, table["baseline"][name]) for name, x in outcomes.items()) > Z
     assert table["mean"]["unemployment_value"] == pytest.approx(value, abs=1e-6)
+    assert table["mean"]["days_unemployed"] == pytest.approx(mean_days(**policy), rel=1e-7)
+    assert table["baseline"]["days_unemployed"] == pytest.approx(mean_days(), rel=1e-7)
 
 
-def test_the_present_policy_changes_nothing(truth):
-    table = truth.counterfactual(benefit=1, benefit_days=HORIZON, assistance=0.5)
-    np.testing.assert_allclose(table["change_mean"], 0, atol=1e-7)
+@pytest.mark.parametrize(
+    ("policy", "note"),
+    [
+        ({"benefit": 1.2}, "benefit is read as a multiple"),
+        ({"benefit_factor": 1.2}, "benefit_factor is read as a multiple"),
+        ({"benefit_level": 6, "current_benefit": 5}, "the new level of the benefit, from 5"),
+        ({"benefit_change": 1, "current_benefit": 5}, "added to the benefit, from 5"),
+    ],
+)
+def test_each_name_for_the_benefit(truth, policy, note):
+    table = truth.counterfactual(**policy)
+    assert table["mean"]["days_unemployed"] == pytest.approx(mean_days(benefit=1.2), rel=1e-7)
+    for words in (note, "assistance=0.5", "day 40", "settling_days=40", "ordered logit"):
+        assert words in " ".join(table.attrs["notes"])
+
+
+@pytest.mark.parametrize("days", [180, 269, 360])
+def test_the_flow_falls_when_benefits_end_by_the_worth_of_the_income(days):
+    """At the published parameters V₀ still falls by 4.07 a year at the horizon."""
+    grid = make_grid(register.MODEL, Bins.around(np.geomspace(1726, 20_000, 50)), True)
+    for market in markets_of(register.MODEL, register.MODEL._checked(register.PARAMS), grid):
+        search, _ = solve_again(market, Policy(1.0, days, 0.5))
+        fall, halving = -np.diff(market.flow(search))[100:], 0.323 * np.log(2)
+        assert fall[days - 101] == pytest.approx(halving, abs=1e-6 if days == 269 else 0.03)
+        assert np.abs(np.delete(fall, days - 101)).max() < 0.03
+
+
+@pytest.mark.parametrize("assumed", [{}, {"assistance": 0.2, "acceptance_shift": 1}], ids=str)
+def test_the_present_policy_changes_nothing(truth, assumed):
+    for benefit in (1, 1 + 1e-12):  # Only the second is solved again.
+        table = truth.counterfactual(benefit=benefit, benefit_days=HORIZON, **assumed)
+        np.testing.assert_allclose(table["change_mean"], 0, atol=1e-7)
+
+
+def test_the_length_and_the_level_of_benefits_are_on_one_scale(truth):
+    def effects(**policy):
+        return truth.counterfactual(assistance=0.3, **policy)["change_mean"].drop("days_on_benefit")
+
+    none = effects(benefit_days=0)
+    assert none["days_unemployed"] < 0
+    np.testing.assert_allclose(effects(benefit=0.3 + 1e-7), none, rtol=1e-5)
+    np.testing.assert_allclose(effects(benefit=0), none, rtol=1e-7)
+    assert "take assistance instead" in repr(truth.counterfactual(benefit=0.4)).replace("\n", " ")
+
+
+def test_sensitivity_covers_the_elasticity_and_a_policy(truth):
+    table = MODEL.sensitivity(truth, [-1, 0], benefit_factor=1.2)
+    for shift in (-1, 0):
+        lower, higher, raised = (
+            mean_days(benefit=x, acceptance_shift=shift) for x in (1 / 1.01, 1.01, 1.2)
+        )
+        found = table[shift].xs(("all", "all"), level=["type", "day"])
+        slope = np.log(higher / lower) / np.log(1.01**2)
+        assert found["duration_elasticity"] == pytest.approx(slope, rel=1e-3)
+        assert found["change_in_days_unemployed"] == pytest.approx(raised - mean_days(), rel=1e-4)
+    assert "duration_elasticity" in MODEL.sensitivity(truth, [0]).index
+    with pytest.raises(lz.SpecificationError, match="as shifts"):
+        MODEL.sensitivity(truth, acceptance_shift=1)
+
+
+def test_the_elasticity_and_the_outcomes_of_a_fit(quietly):
+    fit = example.saved(quietly).quiet()
+    elasticity, outcomes = fit.table("elasticity", current_benefit=5)["mean"], fit.table("outcomes")
+    slopes = []
+    for params in fit.parameter_draws():
+        solve = functools.partial(oracle.under_benefits, alpha=params["wage_utility"])
+        assumed = {"benefit_days": HORIZON, "assistance": 0.5, "settling_days": HORIZON, "shift": 0}
+        solved = [
+            [solve(example.market(params, r), benefit=x, **assumed) for r in range(2)]
+            for x in (1, 1.001)
+        ]
+        days = [[oracle.mean_days(x.rates, x.gains) for x in each] for each in solved]
+        slopes.append(np.diff(np.log(days @ (params["shares"] * params["separation"]))) / 1e-3)
+    assert elasticity["elasticity"] == pytest.approx(np.mean(slopes), rel=2e-3)
+    assert elasticity["semi_elasticity"] == pytest.approx(elasticity["elasticity"] / 5)
+    assert outcomes["mean"]["duration_elasticity"] == pytest.approx(elasticity["elasticity"])
+    name = "unemployed_arrival_last[2]"
+    assert outcomes["mean"][name] == pytest.approx(fit.scalar_draws[name].mean())
+    with pytest.raises(lz.SpecificationError, match="assumption"):
+        fit.table("outcomes", benefit=2)
+    assert {variable_of(x) for x in (*outcomes.index, *fit.scalar_draws)} <= {
+        *fit.description.terms
+    }
 
 
 def test_sensitivity_moves_arrivals_and_leaves_the_hazards(truth):
@@ -128,7 +217,11 @@ def test_table_5(truth):
     [
         ({}, "Name a policy"),
         ({"benefits": 2}, "Did you mean 'benefit'"),
-        ({"benefit": 0}, "above 0"),
+        ({"benefit": -1}, "at least 0"),
+        ({"benefit_level": 3}, "current_benefit"),
+        ({"assistance": 0.3}, "Name a policy"),
+        ({"benefit": 2, "assistance": 0}, "above 0"),
+        ({"benefit": 2, "settling_days": 0}, "settling_days"),
         ({"benefit_days": 1.5}, "benefit_days"),
         ({"benefit_days": 5000}, "at most 3,650"),
         ({"benefit": 1, "assistance": 2}, "at most 1"),
