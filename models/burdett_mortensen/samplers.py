@@ -40,8 +40,15 @@ FAMILIES = {
 
 def make_sweeper(options: Options, problem: Problem[Workers], improved: bool) -> KoopSweeper:
     """The sampler for a problem. It leaves κ, if that has a prior, to another step method."""
-    if beyond := beyond_wage_offers(options, problem.data):
-        raise SamplerError(f"The Gibbs conditionals do not cover {beyond}. Use sampler='nuts'.")
+    workers = problem.data
+    if beyond := _beyond_wages(workers):
+        raise SamplerError(
+            f"The Gibbs conditionals do not cover {' or '.join(beyond)}. Use sampler='nuts'."
+        )
+    if options.has_error and options.error == "multiplicative":
+        raise SamplerError(
+            "The Gibbs conditionals do not cover a multiplicative error. Use sampler='nuts'."
+        )
     if options.extension == "both" and not improved:
         raise SamplerError("The paper has no sampler for extension='both'. Use sampler='gibbs'.")
     if options.mixing == "dirichlet" and isinstance(problem.priors["kappa"], Prior):
@@ -59,15 +66,20 @@ def make_sweeper(options: Options, problem: Problem[Workers], improved: bool) ->
                 f"{prior}. Change the prior, or use sampler='nuts'."
             )
         given[name] = prior.values if name in FAMILIES else None
-    return SWEEPERS[options.extension, options.mixing](problem.data.wage, given, improved)
+    kind = SWEEPERS[options.extension, options.mixing]
+    if options.mixing == "dirichlet":  # The model has refused all but exact offers.
+        return kind(workers.wage, given, improved)
+    earnings, top_coded = options.sample == "earnings", workers.wage >= workers.cap
+    return kind(workers.wage, given, improved, earnings=earnings, top_coded=top_coded)
 
 
 def beyond_wage_offers(options: Options, workers: Workers) -> str:
     """What the data hold beyond the paper's exact accepted wages, in words; "" if nothing."""
-    extras = {
-        "formulas": bool(workers.design.formulas),
-        "an earnings sample": options.sample == "earnings",
-        "top-coded wages": workers.has_top_coding,
-        "durations": workers.has_job_spells or workers.searched.any(),
-    }
-    return " or ".join(extra for extra, present in extras.items() if present)
+    extras = ["an earnings sample"] * (options.sample == "earnings")
+    extras += ["top-coded wages"] * workers.has_top_coding
+    return " or ".join(extras + _beyond_wages(workers))
+
+
+def _beyond_wages(workers: Workers) -> list[str]:
+    has_spells = bool(workers.has_job_spells or workers.searched.any())
+    return ["formulas"] * bool(workers.design.formulas) + ["durations"] * has_spells

@@ -9,6 +9,7 @@ from numpy.random import Generator
 from laborzoo.custom_ops.compiled import kernel
 
 from .conditionals import draw_productivity, draw_reservation_wage, market_log_likelihood
+from .samples import draw_wage_above, share_above
 from .state import (
     KAPPA,
     PRODUCTIVITY,
@@ -16,6 +17,7 @@ from .state import (
     Priors,
     Wages,
     beta_of,
+    is_earnings,
     least_productivity,
     least_reservation_wage,
     log_prior,
@@ -37,13 +39,14 @@ def draw_market(
 ) -> None:
     """A.1, then A.2, for a single market with these true wages and their extremes."""
     r, p, beta = state[RESERVATION], state[PRODUCTIVITY], beta_of(state)
+    earnings = is_earnings(state)
     if priors.free[RESERVATION]:
         bounds = least_reservation_wage(extremes[1], p, beta), extremes[0]
         only, prior = state[PRODUCTIVITY : PRODUCTIVITY + 1], prior_of(priors, RESERVATION)
-        r = draw_reservation_wage(rng, r, bounds, only, wages.size, prior, counts)
+        r = draw_reservation_wage(rng, r, bounds, only, wages.size, prior, counts, earnings)
     if priors.free[PRODUCTIVITY]:
-        least = least_productivity(extremes[1], r, beta)
-        p = draw_productivity(rng, p, least, wages, r, prior_of(priors, PRODUCTIVITY), counts)
+        least, prior = least_productivity(extremes[1], r, beta), prior_of(priors, PRODUCTIVITY)
+        p = draw_productivity(rng, p, least, wages, r, prior, counts, earnings)
     state[RESERVATION], state[PRODUCTIVITY] = r, p
 
 
@@ -52,13 +55,28 @@ def sweep(
     rng: Generator, state: np.ndarray, _: Any, wages: Wages, priors: Priors, counts: np.ndarray
 ) -> None:
     """The paper's sweep."""
-    draw_market(rng, state, wages.all, (wages.all[0], wages.all[-1]), priors, counts)
+    if wages.exact < wages.all.size:
+        _sweep_with_caps(rng, state, wages, priors, counts)
+    else:
+        draw_market(rng, state, wages.all, (wages.all[0], wages.all[-1]), priors, counts)
+
+
+@kernel
+def _sweep_with_caps(
+    rng: Generator, state: np.ndarray, wages: Wages, priors: Priors, counts: np.ndarray
+) -> None:
+    """The wages drawn above the caps hold p nearly still, so many caps make this mix slowly."""
+    paid = wages.all.copy()
+    for i in range(wages.exact, paid.size):
+        paid[i] = draw_wage_above(rng, paid[i], state[PRODUCTIVITY], state)
+    draw_market(rng, state, paid, (paid.min(), paid.max()), priors, counts)
 
 
 @kernel
 def _wall_and_scale(state: np.ndarray, wages: Wages) -> tuple[float, float]:
-    wall = least_productivity(wages.all[-1], state[RESERVATION], beta_of(state))
-    return wall, 3 * (wages.all[-1] - wages.all[0]) / wages.all.size
+    highest = max(wages.all[wages.exact - 1], wages.all[-1])
+    wall = least_productivity(highest, state[RESERVATION], beta_of(state))
+    return wall, 3 * (highest - wages.all[0]) / wages.all.size
 
 
 @kernel
@@ -73,7 +91,7 @@ def locate(x: np.ndarray, state: np.ndarray, wages: Wages, priors: Priors) -> No
 
 @kernel
 def log_posterior(x: np.ndarray, args: Any) -> float:
-    """The posterior in the coordinates of ``locate``."""
+    """The posterior in the coordinates of ``locate``, with top-coded wages integrated out."""
     state, wages, priors = args
     jacobian = 0.0
     if priors.free[RESERVATION]:
@@ -82,11 +100,18 @@ def log_posterior(x: np.ndarray, args: Any) -> float:
     if priors.free[PRODUCTIVITY]:
         state[PRODUCTIVITY] = wall + scale * softplus(x[PRODUCTIVITY])
         jacobian -= softplus(-x[PRODUCTIVITY])
-    if state[PRODUCTIVITY] < wall:
-        return -math.inf
-    market = wages.all, state[RESERVATION]
-    likelihood = market_log_likelihood(math.log(state[PRODUCTIVITY]), market)
+    likelihood = -math.inf if state[PRODUCTIVITY] < wall else _log_likelihood(state, wages)
     return likelihood + log_prior(state, priors) + jacobian
+
+
+@kernel
+def _log_likelihood(state: np.ndarray, wages: Wages) -> float:
+    """Inside the walls, and less its constant."""
+    p, total = state[PRODUCTIVITY], 0.0
+    for j in range(wages.distinct_exact, wages.distinct.size):
+        total += wages.ties[j] * math.log(share_above(wages.distinct[j], p, state))
+    market = wages.all[: wages.exact], state[RESERVATION], is_earnings(state)
+    return total + market_log_likelihood(math.log(p), market)
 
 
 @kernel
@@ -95,7 +120,7 @@ def _run(rng: Generator, chain: Any, out: Any) -> None:
 
 
 class BasicSweeper(KoopSweeper):
-    """Identical firms and exact wages."""
+    """Identical firms, and wages without error."""
 
     places: ClassVar = {
         "reservation_wage": RESERVATION,

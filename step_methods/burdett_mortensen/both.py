@@ -25,6 +25,8 @@ from .state import (
     Priors,
     Wages,
     beta_of,
+    heaps,
+    is_earnings,
     least_productivity,
     log_prior,
 )
@@ -34,8 +36,8 @@ _CLIFF_RULE, _BELL_RULE = legendre(32), legendre(32, crowd_start=True)
 
 
 @kernel
-def log_wage_density(wage: float, state: np.ndarray) -> float:
-    """The error model's density, integrated over z, which is standardised log productivity."""
+def log_wage_density(wage: float, state: np.ndarray, top_coded: bool = False) -> float:
+    """The error model's likelihood, integrated over z, which is standardised log productivity."""
     r, beta, mean, sd, noise = (
         state[RESERVATION],
         beta_of(state),
@@ -43,7 +45,7 @@ def log_wage_density(wage: float, state: np.ndarray) -> float:
         state[SD],
         state[ERROR_SD],
     )
-    true_wage = wage + state[ERROR_MEAN]
+    true_wage, earnings = wage + state[ERROR_MEAN], is_earnings(state)
 
     def z_paying(highest_offer: float) -> float:
         return (math.log(least_productivity(max(highest_offer, r), r, beta)) - mean) / sd
@@ -60,16 +62,18 @@ def log_wage_density(wage: float, state: np.ndarray) -> float:
     for (nodes, weights), a, b in ((_CLIFF_RULE, first, middle), (_BELL_RULE, middle, reach)):
         for k in range(nodes.size if a < b else 0):
             z = a + (b - a) * nodes[k]
-            given_z = log_reported_density(true_wage, r, math.exp(mean + sd * z), beta, noise)
+            p = math.exp(mean + sd * z)
+            given_z = log_reported_density(true_wage, r, p, beta, noise, earnings, top_coded)
             total = np.logaddexp(total, math.log((b - a) * weights[k]) + given_z - z * z / 2)
     return total - 0.5 * math.log(2 * math.pi) - log_active_share(state)
 
 
 @kernel
-def _log_density_by_stretch(stretched: float, state: np.ndarray) -> float:
+def _log_density_by_stretch(stretched: float, args: Any) -> float:
     """``log_wage_density`` on an axis that is linear within σε of r and logarithmic beyond."""
+    state, top_coded = args
     excess = 4 * state[ERROR_SD] * math.sinh(stretched)
-    return log_wage_density(state[RESERVATION] - state[ERROR_MEAN] + excess, state)
+    return log_wage_density(state[RESERVATION] - state[ERROR_MEAN] + excess, state, top_coded)
 
 
 @kernel
@@ -95,11 +99,13 @@ def log_posterior(x: np.ndarray, args: Any) -> float:
             state[place] = value
     if not state[RESERVATION] > 0:
         return -math.inf
-    excess = wages.distinct + state[ERROR_MEAN] - state[RESERVATION]
-    stretched = np.arcsinh(excess / (4 * state[ERROR_SD]))
-    return smooth_sum(_log_density_by_stretch, state, stretched, wages.ties) + log_prior(
-        state, priors
-    )
+    total = log_prior(state, priors)
+    for top_coded in (False, True):
+        wage, ties = heaps(wages, top_coded)
+        excess = wage + state[ERROR_MEAN] - state[RESERVATION]
+        stretched = np.arcsinh(excess / (4 * state[ERROR_SD]))
+        total += smooth_sum(_log_density_by_stretch, (state, top_coded), stretched, ties)
+    return total
 
 
 @kernel

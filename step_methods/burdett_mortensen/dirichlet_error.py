@@ -70,7 +70,7 @@ def sweep(
     few = distinct.size <= _FEW_CLUSTERS
     if improved and few and priors.free[RESERVATION] and priors.free[PRODUCTIVITY]:
         stretch(rng, state, errors, wages.all, priors)
-    draw_hyperparameters(rng, state, errors, distinct, wages, priors, counts)
+    draw_hyperparameters(rng, state, errors, distinct, wages.all, priors, counts)
     draw_concentration(rng, state, distinct.size, errors.size, priors, improved)
     counts[CLUSTERS] = distinct.size
 

@@ -59,7 +59,7 @@ def sweep(
     )
     markets = remix(rng, p, log_p, wages.all, state, counts)
     # μπ and σπ see each distinct value once, where the paper would count it for every worker.
-    draw_hyperparameters(rng, state, log_p, markets, wages, priors, counts)
+    draw_hyperparameters(rng, state, log_p, markets, wages.all, priors, counts)
     draw_concentration(rng, state, markets.size, log_p.size, priors, improved)
     counts[CLUSTERS] = markets.size
 

@@ -1,7 +1,8 @@
 """Lognormal productivity, Koop (2002), §8.2.1.
 
 Integrals over a worker's productivity use t, where p = r + (w − r)cosh²t. Then f(w | p) dp is a
-constant times dt, for t above artanh β, and nothing is singular.
+constant times dt, for t above artanh β, and nothing is singular. Earnings and caps add a weight
+on s = tanh t, which can be steep where t is small. Their integrals use v, where eᵗ = 1 + eᵛ.
 """
 
 import math
@@ -10,11 +11,12 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from laborzoo.custom_ops.compiled import kernel
+from laborzoo.custom_ops.compiled import kernel, template
 from laborzoo.custom_ops.quadrature import WINDOW, legendre
 
 from ..draws import (
     TRIES,
+    LogDensity,
     accepts,
     draw_by_inversion,
     draw_normal_mean,
@@ -25,6 +27,7 @@ from ..draws import (
 )
 from ..interpolation import smooth_sum
 from .conditionals import draw_reservation_wage
+from .samples import draw_under_steps, draw_wage_above, share_above, weight
 from .state import (
     FALLBACKS,
     KAPPA,
@@ -35,15 +38,18 @@ from .state import (
     Priors,
     Wages,
     beta_of,
+    heaps,
+    is_earnings,
     least_productivity,
     least_reservation_wage,
     log_prior,
     prior_of,
+    softplus_inverse,
 )
 from .sweeper import KoopSweeper, locate_reservation_wage, place_reservation_wage, run_sweeps
 
 _KNEE = 0.05
-_FLAT_RULE, _BELL_RULE = legendre(12), legendre(28)
+_FLAT_RULE, _STEEP_RULE, _BELL_RULE = legendre(12), legendre(16), legendre(28)
 
 
 @kernel
@@ -56,9 +62,13 @@ def sweep(
     counts: np.ndarray,
 ) -> None:
     """The paper's sweep, with the normaliser of p > r restored."""
+    paid = wages.all.copy()
     for i in range(log_p.size):
-        log_p[i] = draw_log_productivity(rng, wages.all[i], state, counts)
-    draw_hyperparameters(rng, state, log_p, log_p, wages, priors, counts)
+        top_coded = i >= wages.exact
+        log_p[i] = draw_log_productivity(rng, paid[i], state, counts, top_coded)
+        if top_coded:
+            paid[i] = draw_wage_above(rng, paid[i], math.exp(log_p[i]), state)
+    draw_hyperparameters(rng, state, log_p, log_p, paid, priors, counts)
 
 
 @kernel
@@ -67,18 +77,19 @@ def draw_hyperparameters(
     state: np.ndarray,
     log_p: np.ndarray,
     markets: np.ndarray,
-    wages: Wages,
+    wages: np.ndarray,
     priors: Priors,
     counts: np.ndarray,
 ) -> None:
     """A.1, A.3 and A.4. ``log_p`` is by worker, and ``markets`` has each distinct value once."""
     n = markets.size
     if priors.free[RESERVATION]:
-        p, least, beta = np.exp(log_p), -math.inf, beta_of(state)
+        p, bounds, beta = np.exp(log_p), (-math.inf, math.inf), beta_of(state)
         for i in range(p.size):
-            least = max(least, least_reservation_wage(wages.all[i], p[i], beta))
-        bounds, prior = (least, wages.all[0]), prior_of(priors, RESERVATION)
-        r = draw_reservation_wage(rng, state[RESERVATION], bounds, p, 1, prior, counts)
+            least = least_reservation_wage(wages[i], p[i], beta)
+            bounds = max(bounds[0], least), min(bounds[1], wages[i])
+        r, prior = state[RESERVATION], prior_of(priors, RESERVATION)
+        r = draw_reservation_wage(rng, r, bounds, p, 1, prior, counts, is_earnings(state))
         _correct_for_truncation(rng, state, RESERVATION, r, n, counts)
     if priors.free[MEAN]:
         # A.3, with the prior mean where the paper prints μ₀.
@@ -137,9 +148,11 @@ def _log_conditional(x: float, args: Any) -> float:
 
 @kernel
 def draw_log_productivity(
-    rng: Generator, wage: float, state: np.ndarray, counts: np.ndarray
+    rng: Generator, wage: float, state: np.ndarray, counts: np.ndarray, top_coded: bool = False
 ) -> float:
     """One worker's ln p given the wage, truncated to h ≥ w where the paper prints p ≥ h."""
+    if top_coded or is_earnings(state):
+        return _draw_weighted(rng, wage, state, counts, top_coded)
     r, sd = state[RESERVATION], state[SD]
     least = least_productivity(wage, r, beta_of(state))
     lower, mode = math.log(least), state[MEAN] - sd**2
@@ -151,9 +164,41 @@ def draw_log_productivity(
         if rng.random() ** 2 * (1 - r * inverse) * (1 - wage * inverse) < bound:
             return log_p
     counts[FALLBACKS] += 1
-    start, _, stop = _window(wage, state)
+    start, _, stop = _window(wage, mode, state)
     t = draw_by_inversion(rng, _log_integrand, (wage, r, mode, sd), start, stop)
     return math.log(r + (wage - r) * math.cosh(t) ** 2)
+
+
+@kernel
+def _draw_weighted(
+    rng: Generator, wage: float, state: np.ndarray, counts: np.ndarray, top_coded: bool
+) -> float:
+    """The same given earnings, or given only that the wage is at least this."""
+    r, mean, sd, beta = state[RESERVATION], state[MEAN], state[SD], beta_of(state)
+    lower, mode = math.log(least_productivity(max(wage, r), r, beta)), mean - sd**2
+    if top_coded:
+        for _ in range(TRIES):
+            log_p = truncated_normal(rng, mean, sd, lower, math.inf)
+            if rng.random() < share_above(wage, math.exp(log_p), state):
+                return log_p
+    else:
+        edges = lower, math.log(least_productivity(wage, r, math.sqrt(beta))), math.inf
+        log_p = draw_under_steps(rng, _earnings_factor, (wage, r), (mode, sd), edges)
+        if not math.isnan(log_p):
+            return log_p
+    counts[FALLBACKS] += 1
+    start, _, stop = _window(wage, mean if top_coded else mode, state)
+    args = (wage, r, mode, sd), beta, is_earnings(state), top_coded
+    v = draw_by_inversion(rng, _log_weighted, args, softplus_inverse(start), softplus_inverse(stop))
+    return math.log(_market_at(math.exp(v), wage, r)[0])
+
+
+@kernel
+def _earnings_factor(log_p: float, args: Any) -> float:
+    """p times the density of earnings, less its constant. It falls with p."""
+    (wage, r), inverse = args, math.exp(-log_p)
+    margin = 1 - wage * inverse
+    return math.sqrt((1 - r * inverse) / margin) / margin
 
 
 @kernel
@@ -165,10 +210,27 @@ def _log_integrand(t: float, args: Any) -> float:
 
 
 @kernel
-def _window(wage: float, state: np.ndarray) -> tuple[float, float, float]:
-    """Where the integrand in t starts, where its flat stretch is over, and where it ends."""
+def _market_at(rise: float, wage: float, r: float) -> tuple[float, float]:
+    """The p and s that pay this wage, where ``rise`` is eᵛ."""
+    growth = (1 + rise) ** 2
+    return r + (wage - r) * (0.5 + 0.25 * (growth + 1 / growth)), (growth - 1) / (growth + 1)
+
+
+@kernel
+def _log_weighted(v: float, args: Any) -> float:
+    """``_log_integrand`` in v, with the weight of earnings or of a cap."""
+    (wage, r, mode, sd), beta, earnings, top_coded = args
+    rise = math.exp(v)
+    p, s = _market_at(rise, wage, r)
+    factor = weight(s, p - r, beta, earnings, top_coded) * rise / (1 + rise)
+    return math.log(factor) - 0.5 * ((math.log(p) - mode) / sd) ** 2
+
+
+@kernel
+def _window(wage: float, mode: float, state: np.ndarray) -> tuple[float, float, float]:
+    """The t at which a bell around ln p = ``mode`` starts, stops being flat, and ends."""
     r, sd = state[RESERVATION], state[SD]
-    least, mode = least_productivity(wage, r, beta_of(state)), state[MEAN] - sd**2
+    least = least_productivity(wage, r, beta_of(state))
     z = (math.log(least) - mode) / sd
     first, last = max(z, -WINDOW), math.hypot(max(z, 0.0), WINDOW)
 
@@ -178,27 +240,45 @@ def _window(wage: float, state: np.ndarray) -> tuple[float, float, float]:
     return t_at(first), t_at(first + _KNEE * (last - first)), t_at(last)
 
 
-@kernel
-def log_wage_density(wage: float, state: np.ndarray) -> float:
-    """ln f(w) for w > r, with productivity integrated out."""
-    r, sd = state[RESERVATION], state[SD]
-    start, knee, stop = _window(wage, state)
-    args = wage, r, state[MEAN] - sd**2, sd
-    at_start = _log_integrand(start, args)
-    peak = at_start if r + (wage - r) * math.cosh(start) ** 2 > math.exp(args[2]) else 0.0
+@template
+def _integral(log_integrand: LogDensity, args: Any, panels: Any, peak: float) -> float:
+    """Over panels, each a rule and its two ends, and in units of exp(peak)."""
     total = 0.0
-    for (nodes, weights), a, b in ((_FLAT_RULE, start, knee), (_BELL_RULE, knee, stop)):
+    for (nodes, weights), a, b in panels:
         for k in range(nodes.size):
-            height = _log_integrand(a + (b - a) * nodes[k], args) - peak
+            height = log_integrand(a + (b - a) * nodes[k], args) - peak
             total += (b - a) * weights[k] * math.exp(height)
+    return total
+
+
+@kernel
+def log_wage_density(wage: float, state: np.ndarray, top_coded: bool = False) -> float:
+    """ln f(w) for w > r, or the log chance of at least w, with productivity integrated out."""
+    r, sd, earnings = state[RESERVATION], state[SD], is_earnings(state)
+    if top_coded and wage <= r:
+        return 0.0
+    mode = state[MEAN] - sd**2
+    # The weight of a cap grows like p, which shifts the bell back.
+    start, knee, stop = _window(wage, state[MEAN] if top_coded else mode, state)
+    args = wage, r, mode, sd
+    at_start = _log_integrand(start, args)
+    peak = at_start if r + (wage - r) * math.cosh(start) ** 2 > math.exp(mode) else 0.0
+    if earnings or top_coded:
+        start, knee, stop = softplus_inverse(start), softplus_inverse(knee), softplus_inverse(stop)
+        panels = (_STEEP_RULE, start, knee), (_BELL_RULE, knee, stop)
+        total = _integral(_log_weighted, (args, beta_of(state), earnings, top_coded), panels, peak)
+    else:
+        panels = (_FLAT_RULE, start, knee), (_BELL_RULE, knee, stop)
+        total = _integral(_log_integrand, args, panels, peak)
     scale = (1 + 1 / state[KAPPA]) / (sd * math.sqrt(2 * math.pi))
     return peak + math.log(total * scale) + sd**2 / 2 - state[MEAN] - log_active_share(state)
 
 
 @kernel
-def _log_density_by_excess(log_excess: float, state: np.ndarray) -> float:
+def _log_density_by_excess(log_excess: float, args: Any) -> float:
     """``log_wage_density`` as a function of ln(w − r), in which it is smooth."""
-    return log_wage_density(state[RESERVATION] + math.exp(log_excess), state)
+    state, top_coded = args
+    return log_wage_density(state[RESERVATION] + math.exp(log_excess), state, top_coded)
 
 
 @kernel
@@ -222,8 +302,11 @@ def log_posterior(x: np.ndarray, args: Any) -> float:
         state[SD] = math.exp(x[SD])
     if not state[RESERVATION] < wages.all[0]:
         return -math.inf
-    log_excess = np.log(wages.distinct - state[RESERVATION])
-    total += smooth_sum(_log_density_by_excess, state, log_excess, wages.ties)
+    for top_coded in (False, True):
+        wage, ties = heaps(wages, top_coded)
+        first = np.searchsorted(wage, state[RESERVATION], "right")  # A cap under r says nothing.
+        log_excess = np.log(wage[first:] - state[RESERVATION])
+        total += smooth_sum(_log_density_by_excess, (state, top_coded), log_excess, ties[first:])
     return total + log_prior(state, priors)
 
 

@@ -64,7 +64,8 @@ def assimilate(
 
         survivors, order = _systematic(rng, weights), np.argsort(wages[:seen])
         states, latents = states[survivors], latents[survivors]
-        so_far: Any = Wages(wages[order], wages[:0].copy(), order[:0].copy(), math.nan, math.nan)
+        none, no_ties = wages[:0].copy(), order[:0].copy()  # These sweeps read no distinct wages.
+        so_far: Any = Wages(wages[order], none, no_ties, seen, none.size, math.nan, math.nan)
         improved = seen > 0  # Always. For a literal True, Numba would compile a second sweep.
         for m in range(particles if seen < n else 0):
             latent = latents[m][order]

@@ -10,7 +10,8 @@ from laborzoo.custom_ops.compiled import kernel
 
 # Places in the parameter vector: r, p, μπ, σπ, με, σε, κ and α. No model uses them all.
 RESERVATION, PRODUCTIVITY, MEAN, SD, ERROR_MEAN, ERROR_SD, KAPPA, CONCENTRATION = range(8)
-PLACES = 8
+EARNINGS = 8  # Holds 1 if the wages are a cross-section of the employed, and not offers.
+PLACES = 9
 
 # Places in a sweep's statistics.
 FALLBACKS, REJECTIONS, CLUSTERS = range(3)
@@ -27,13 +28,33 @@ class Priors(NamedTuple):
 
 
 class Wages(NamedTuple):
-    """All wages in increasing order, the distinct ones, and how often each of those occurs."""
+    """All wages, the distinct ones, and how often each of those occurs.
+
+    The exact wages come first, in increasing order, and then the caps of the top-coded ones, in
+    the same. ``exact`` and ``distinct_exact`` say where the caps start.
+    """
 
     all: np.ndarray
     distinct: np.ndarray
     ties: np.ndarray
+    exact: int
+    distinct_exact: int
     mean: float
     sd: float
+
+
+@kernel
+def heaps(wages: Wages, top_coded: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct caps or the distinct exact wages, and how often each occurs."""
+    split = wages.distinct_exact
+    start, stop = (split, wages.distinct.size) if top_coded else (0, split)
+    return wages.distinct[start:stop], wages.ties[start:stop]
+
+
+@kernel
+def is_earnings(state: np.ndarray) -> bool:
+    """Whether the wages are a cross-section of the employed."""
+    return state[EARNINGS] == 1
 
 
 @kernel

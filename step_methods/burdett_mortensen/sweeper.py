@@ -12,7 +12,7 @@ from laborzoo.errors import SamplerError
 
 from ..base import Conditions, PriorNumbers, Sweeper, Sweeps
 from ..elliptical import Reference, Tuner, elliptical_move
-from .state import KAPPA, PLACES, RESERVATION, Priors, Wages, softplus, softplus_inverse
+from .state import EARNINGS, KAPPA, PLACES, RESERVATION, Priors, Wages, softplus, softplus_inverse
 
 
 @template
@@ -66,11 +66,21 @@ def place_reservation_wage(x: float, state: np.ndarray, wages: Wages) -> float:
     return -log_gap - softplus(-x)
 
 
+def _arranged(wage: np.ndarray, top_coded: np.ndarray) -> tuple[np.ndarray, Wages]:
+    """The order in which the kernels hold the workers, and their wages in that order."""
+    order, exact = np.lexsort((wage, top_coded)), wage[~top_coded]
+    seen, caps = (np.unique(x, return_counts=True) for x in (exact, wage[top_coded]))
+    distinct, ties = (np.concatenate(pair) for pair in zip(seen, caps, strict=True))
+    sizes = exact.size, seen[0].size
+    return order, Wages(wage[order], distinct, ties, *sizes, wage.mean(), wage.std())
+
+
 class KoopSweeper(Sweeper):
     """A chain for one of Koop's models. ``improved`` adds our moves to the paper's.
 
     ``given`` holds, by variable name, a fixed value, the two numbers of a prior (see
-    ``Priors``), or None for a variable that another step method draws.
+    ``Priors``), or None for a variable that another step method draws. ``top_coded`` marks the
+    wages that are only lower limits, which may not be all of them.
     """
 
     statistics: ClassVar[tuple[str, ...]] = ("fallbacks", "rejections")
@@ -85,14 +95,16 @@ class KoopSweeper(Sweeper):
         wage: np.ndarray,
         given: Mapping[str, float | tuple[float, float] | None],
         improved: bool,
+        *,
+        earnings: bool = False,
+        top_coded: np.ndarray | bool = False,
     ) -> None:
-        self.order = np.argsort(wage, kind="stable")
-        distinct, ties = np.unique(wage, return_counts=True)
-        self.wages = Wages(wage[self.order], distinct, ties, wage.mean(), wage.std())
+        self.order, self.wages = _arranged(wage, np.full(wage.size, top_coded))
         self.names = [name for name in self.places if not isinstance(given[name], float)]
         self.updates = [name for name in self.places if isinstance(given[name], tuple)]
         self.read = [self.places[name] for name in self.names]
         self.state = np.full(PLACES, np.nan)
+        self.state[EARNINGS] = earnings
         self.priors = Priors(np.full((PLACES, 2), np.nan), np.zeros(PLACES, dtype=bool))
         for name, place in self.places.items():
             if name in self.updates:
@@ -103,7 +115,7 @@ class KoopSweeper(Sweeper):
 
         moving = np.flatnonzero(self.priors.free[:KAPPA])
         # Small samples have odd posteriors and cheap likelihoods, so they get more moves.
-        moves = int(np.clip(600 // distinct.size, self.least_moves, self.most_moves))
+        moves = int(np.clip(600 // self.wages.distinct.size, self.least_moves, self.most_moves))
         self.moves = moves if improved and moving.size else 0
         self.tuner = Tuner(Reference(moving, np.zeros(moving.size), np.eye(moving.size)))
 
