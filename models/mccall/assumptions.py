@@ -7,7 +7,8 @@ from .data import Spells
 from .options import Options
 from .priors import SCALE_NAMES, SHAPE_NAMES
 
-_BEHAVIOUR = "acceptance", "hazard", "mean_duration", "mean_accepted_wage", "unemployment"
+_FLOWS = "hazard", "mean_duration", "unemployment"
+_BEHAVIOUR = "acceptance", "mean_accepted_wage", *_FLOWS
 _DISCOUNTS = 0.95, 0.996, 0.999  # 5% a year, if periods are years, months or weeks.
 _UNEMPLOYMENT_RATES = 0.05, 0.1
 _USUAL_HAZARD = 0.2  # For data without durations.
@@ -19,7 +20,7 @@ def assumptions(fit: Fit[Options, Spells]) -> list[Assumption]:
     if "hazard" in fit.priors:
         return []
     model, spells = fit.model, fit.checked
-    solved, effects = _solved_from_optimality(fit), ("reservation_wage", *_BEHAVIOUR)
+    solved, effects = _resting_on_patience(fit)
     found = [Assumption("discount", model.discount, _discounts(model), solved, effects)]
     if model.discount:
         found += [Assumption("separation", model.separation, _separations(fit), solved, effects)]
@@ -35,14 +36,18 @@ def assumptions(fit: Fit[Options, Spells]) -> list[Assumption]:
     ]
 
 
-def _solved_from_optimality(fit: Fit[Options, Spells]) -> list[str]:
-    """The variables that give way so that r meets the wages, whatever the searcher's patience."""
+def _resting_on_patience(fit: Fit[Options, Spells]) -> tuple[list[str], tuple[str, ...]]:
+    """The variables that give way so that r still meets the wages, and the effects that move.
+
+    A unit of income raises r by 1/(1 + kλ). If income is known, the wages tell kλ.
+    """
     free = [name for name in fit.priors if name not in fixed_values(fit.priors)]
     if "income" in free:
-        return [name for name in free if name.startswith("income")]
+        incomes = [name for name in free if name.startswith("income")]
+        return incomes, ("reservation_wage", *_BEHAVIOUR)
     if "arrival" in free and not fit.checked.timed.any():
-        return ["arrival", "hazard"]
-    return [*free, "acceptance"]
+        return ["arrival", "hazard"], _FLOWS
+    return [*free, "acceptance", "hazard"], _FLOWS
 
 
 def _extrapolated(fit: Fit[Options, Spells]) -> list[str]:

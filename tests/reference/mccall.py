@@ -49,6 +49,28 @@ def value_iteration(probabilities, wages, income, arrival, discount):
     return (1 - discount) * unemployed
 
 
+def reservation_wage_by_values(offers, income, arrival, discount, separation):
+    """Iterate on the values of a job and of search. Returns the wage at which they are equal."""
+    wages = offers.ppf((np.arange(20_000) + 0.5) / 20_000)
+    wages[-1] += 20_000 * offers.mean() - wages.sum()  # The last one stands for the whole tail.
+    wages = np.append(wages, 0.0)  # Never offered: with it the line reaches every wage.
+    employed, unemployed = np.zeros(wages.size), 0.0
+    for _ in range(int(20 / (1 - discount))):
+        ahead = arrival * np.maximum(employed[:-1], unemployed).mean() + (1 - arrival) * unemployed
+        employed = wages + discount * ((1 - separation) * employed + separation * unemployed)
+        unemployed = income + discount * ahead
+    return np.interp(unemployed, np.sort(employed), np.sort(wages))
+
+
+def out_of_work(rng, offers, r, arrival, separation, n, periods):
+    """Whether each of n workers, who find and lose jobs, is searching after so many periods."""
+    searching = np.ones(n, bool)
+    for _ in range(periods):
+        hired = (rng.random(n) < arrival) & (offers.rvs(n, random_state=rng) >= r)
+        searching = np.where(searching, ~hired, rng.random(n) < separation)
+    return searching
+
+
 def reported_density(offers, r, error_sd, report):
     """The joint density that an offer exceeds r and is reported as ``report``."""
 
@@ -98,7 +120,8 @@ def newton_reservation_wage(params, discount):
     else:
         weighted = offers_of(params | {"offer_shape": params.get("offer_shape", 1.0) + 1})
         mean = params.get("offer_shape", 1.0) / params["offer_rate"]
-    weight, r = discount / (1 - discount) * params["arrival"], y + 0 * mean
+    kept = discount * (1 - params.get("separation", 0.0))
+    weight, r = discount / (1 - kept) * params["arrival"], y + 0 * mean
     for _ in range(60):
         share = offers.sf(r)
         step = (y + weight * (mean * weighted.sf(r) - r * share) - r) / (1 + weight * share)

@@ -26,7 +26,8 @@ def tail(theta, r, power=0):
 
 def draw_group(rng, theta, columns, n):
     """A group's sufficient statistics, and its log wages."""
-    r, weight, step = theta["income"], 9 * theta["arrival"], 1.0
+    weight = 0.9 / (0.1 + 0.9 * theta["separation"]) * theta["arrival"]
+    r, step = theta["income"], 1.0
     while abs(step) > 1e-9:
         share = tail(theta, r)
         r += (
@@ -65,6 +66,7 @@ def worst_z(name, steps, kind=SearchSweeper):
     )
     for _ in range(steps):
         theta = template.fixed | dict(zip(sweeper.names, x, strict=True))
+        theta["separation"] = model.separation
         drawn = [
             draw_group(rng, mccall.shifted(theta, g), data.columns, SEARCHERS // groups)
             for g in range(groups)

@@ -184,7 +184,7 @@ def test_gibbs_holds_a_users_tensor_and_draws_the_rest():
     ],
 )
 def test_regions_are_recovered_at_default_settings(name, noisy, fit):
-    model = lz.McCall(measurement_error=noisy, formulas={name: "~ (1 | region)"})
+    model = lz.McCall("exponential", 0.9, noisy, {name: "~ (1 | region)"}, separation=0)
     (link, inverse), truth = LINKS.get(name, (np.log, np.exp)), TRUTH | {"income": 0.2}
     regions = inverse(link(truth[name]) + np.linspace(-0.5, 0.5, 6))
     truth |= {f"{name}_by_region": regions} | ({"error_sd": 0.1} if noisy else {})

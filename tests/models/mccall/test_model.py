@@ -19,7 +19,8 @@ ECONOMIES = {
     "gamma": {"offer_rate": 0.5, "offer_shape": 3.0, "arrival": 0.4, "income": 1.0},
     "lognormal": {"log_offer_mean": 2.0, "log_offer_sd": 0.5, "arrival": 0.6, "income": 3.0},
 }
-TRUTH, MODEL = ECONOMIES["exponential"], lz.McCall()
+TRUTH = ECONOMIES["exponential"]
+MODEL = lz.McCall("exponential", discount=0.9, separation=0)
 
 
 @pytest.fixture(scope="module")
@@ -160,6 +161,8 @@ def test_the_real_spells(fit):
     fits = {offers: fit(lz.McCall(offers, discount=0.999), data) for offers in ECONOMIES}
     assert all(each.converged for each in fits.values())
     assert "every offer is accepted" in fits["lognormal"].notes[-1]
+    assert "wages below" in fits["exponential"].misfit[0]
+    assert all("spells" in each.misfit[0] for each in fits.values())
     hazard = fits["gamma"].summary().loc["hazard"]
     assert hazard["lower"] < 1 / data["duration"].mean() < hazard["upper"]
     for kind in ("fit", "durations"):
@@ -208,6 +211,7 @@ def test_data_that_cannot_be_fitted(options, data, message):
     [
         ({"discount": 1}, "discount must be .* at least 0 and below 1"),
         ({"discount": -0.1}, "discount must be"),
+        ({"separation": 1.2}, "separation must be .* at least 0 and at most 1"),
         ({"offers": "pareto"}, "exponential.*gamma.*lognormal"),
         ({"priors": "paper"}, "state no priors"),
         ({"formulas": {"shape": "~ x"}}, "arrival"),

@@ -51,6 +51,7 @@ CONFIGURATIONS = {
     "§2f": (BOTH, {}, {}),
     "§3": (BOTH, {"offers": "gamma"}, {}),
     "lognormal": (BOTH, {"offers": "lognormal"}, {}),
+    "job loss": (BOTH, {"separation": 0.1}, {}),
     "bounded priors": (BOTH, {}, BOUNDED),
     "error": (BOTH, {"measurement_error": True}, {}),
     "covariates": (BOTH, {"formulas": dict.fromkeys(("arrival", "offer_rate"), "~ x")}, {}),
@@ -83,6 +84,7 @@ def by_quadrature(name):
     """The weighted points, and the log evidence with its error."""
     model, data = problem(name, 10, narrow=True)
     priors = {n: getattr(p, "scipy", p) for n, p in model.priors.items()}
+    priors["separation"] = model.separation
     count = 2**15 if model.measurement_error else 2**17
     points, log_weights = mccall.weigh_the_prior(priors, model.discount, data, count)
     weights = special.softmax(log_weights)
