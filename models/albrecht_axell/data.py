@@ -15,6 +15,7 @@ from ..design import Design
 
 OUTCOMES = ("duration", "duration_max", "completed", "exited", "wage")
 MAX_DURATION = 1_000_000
+_LEAST_IN_STRATUM = 30
 NO_WAGE_SCALE = 100.0
 """The unit of money when there are no wages. The paper sets z₀ to it."""
 
@@ -115,7 +116,11 @@ class Spells:
         censored = closed == CENSORED
         watched = least + np.floor(self.width * evenly_spread(2 * least + censored))
         # A spell that closed at some duration was followed beyond it.
-        limit = follow_up(watched + 0.5 * ~censored, censored)
+        limit, market = watched + 0.5 * ~censored, self.design.market
+        # Censoring may differ between markets. Those too small to show theirs are pooled.
+        stratum = np.where(np.bincount(market)[market] >= _LEAST_IN_STRATUM, market, -1)
+        for among in pd.RangeIndex(market.size).groupby(stratum).values():
+            limit[among] = follow_up(limit[among], censored[among])
         last = least + self.width - 1
         if (censored & (self.width > 1) & (last == last.max())).any():  # The survey ended there.
             limit = np.minimum(limit, last.max())

@@ -15,6 +15,7 @@ from .market import Market
 
 MAX_CELLS = 5_000
 _LEAST_HIRES = 5
+_MUCH_CENSORING = 0.05
 
 
 def checked_edges(edges: ArrayLike) -> np.ndarray:
@@ -30,6 +31,13 @@ def checked_edges(edges: ArrayLike) -> np.ndarray:
     return array.astype(int)
 
 
+def finest_edges(data: Spells, further: ArrayLike = ()) -> np.ndarray:
+    """Where spells and bins begin and end, and any ``further`` edges, unless that splits a bin."""
+    least, ends = data.spells.rows[:, 0], data.spells.rows[:, :2].sum(axis=1)
+    cuts = np.unique(np.hstack([0, least, ends, further])).astype(int)
+    return cuts[np.searchsorted(least, cuts) == np.searchsorted(np.sort(ends), cuts, "right")]
+
+
 def kaplan_meier(data: Spells, edges: ArrayLike | None = None) -> pd.DataFrame:
     """By cell: those at risk, the hires, the hazard, and survival to the cell's end.
 
@@ -38,10 +46,7 @@ def kaplan_meier(data: Spells, edges: ArrayLike | None = None) -> pd.DataFrame:
     """
     (least, width, closed), counts = data.spells.rows.T, data.spells.counts
     wanted = None if edges is None else checked_edges(edges)
-    ends, hired = least + width, closed == HIRED
-    cuts = np.unique([0, *least, *ends, *(() if wanted is None else wanted)]).astype(int)
-    begun, ended = np.searchsorted(least, cuts), np.searchsorted(np.sort(ends), cuts, "right")
-    cuts = cuts[begun == ended]  # No bin is split.
+    cuts, hired = finest_edges(data, () if wanted is None else wanted), closed == HIRED
     if wanted is not None and (split := np.setdiff1d(wanted, cuts)).size:
         raise DataError(
             f"The edge {split[0]} splits one of the data's bins. Move it to a bin's start."
@@ -109,6 +114,16 @@ def edges_with_enough_hires(data: Spells) -> np.ndarray:
         if (hires := hires + more) >= enough:
             edges, hires = [*edges, end], 0
     return np.array([*edges[: max(1, len(edges) - 1)], edges_of(table)[-1]])
+
+
+def doubts_about_chi_square(data: Spells, edges: np.ndarray) -> list[str]:
+    """Its N is all the entrants, although the later cells rest on fewer."""
+    least, _, closed = data.spells.rows.T
+    lost = data.spells.counts[(closed != HIRED) & (least < edges[-1] - 1)].sum() / data.units
+    return [
+        f"{lost:.0%} of the spells are censored or end in an exit before the last cell ends. The "
+        "paper's χ² ignores that, so it exceeds its critical value too often. Use fit.check()."
+    ] * bool(lost > _MUCH_CENSORING)
 
 
 def chi_square(market: Market, data: Spells, edges: np.ndarray) -> np.ndarray:

@@ -1,9 +1,8 @@
 """The Albrecht–Axell model, unrestricted and in equilibrium: Eckstein and Wolpin (1990), §2–3."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from functools import partial, wraps
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -18,22 +17,27 @@ from laborzoo.custom_ops.nash.inputs import check_economies
 from laborzoo.data.reader import Columns
 from laborzoo.data.table import Table
 from laborzoo.distributions import SpellAndWage
-from laborzoo.errors import DataError, SpecificationError, TrustWarning, unknown
+from laborzoo.errors import DataError, SpecificationError, unknown
 from laborzoo.inference import sampling
 from laborzoo.inference.evidence import Evidence
+from laborzoo.results.assumptions import Assumption
+from laborzoo.results.description import Description
 from laborzoo.results.estimate import Estimate
 from laborzoo.results.fit import Fit
+from laborzoo.results.shares import Effort, Shares
 from laborzoo.step_methods import Sweeper
 from laborzoo.step_methods.albrecht_axell.likelihood import EXITED
 
 from .. import people
-from ..base import Model, Problem, Seed
+from ..base import Problem, Seed
 from ..definition import Parameters
 from ..parameters import Parameter
 from ..priors import Prior
 from . import identification, plots, smc
+from .assumptions import assumptions
 from .coordinates import declare
 from .data import MAX_DURATION, OUTCOMES, Spells, read_spells
+from .description import describe
 from .estimate import estimate
 from .likelihood import Durations, WagesGivenSpells, log_likelihood
 from .market import economies_of, error_sd_of, leisure_of, shares_of, stacked
@@ -42,6 +46,7 @@ from .options import MAX_TYPES, Options
 from .policy import POLICIES
 from .priors import parameters_of
 from .samplers import make_sweeper
+from .shares import shares as shares_to_check
 from .simulator import simulate
 from .tables import Reports
 
@@ -127,15 +132,6 @@ class AlbrechtAxell(Reports):
             vector = own and own.shape and isinstance(prior, Prior)
             if vector and prior.family not in ("Dirichlet", "LogNormal"):
                 raise SpecificationError(f"The prior on {name} must be LogNormal, not {prior}.")
-
-    @wraps(Model.fit, assigned=("__doc__",))
-    def fit(self, *args: Any, **kwargs: Any) -> Fit:
-        # The same warnings are issued below, with those that only the draws can show.
-        with warnings.catch_warnings(action="ignore", category=TrustWarning):
-            fit = super().fit(*args, **kwargs)
-        fit = replace(fit, caveats=(*fit.caveats, *missed_modes(fit, fit.checked)))
-        fit.warn()
-        return fit
 
     def simulate(
         self,
@@ -238,6 +234,18 @@ class AlbrechtAxell(Reports):
     def _caveats(self, problem: Problem[Spells]) -> list[str]:
         return identification.caveats(self, problem.data, problem.priors)
 
+    def _caveats_on(self, fit: Fit) -> list[str]:
+        return missed_modes(fit, fit.checked)
+
+    def _shares(self, fit: Fit, effort: Effort, rng: Generator) -> list[Shares]:
+        return shares_to_check(fit, effort, rng)
+
+    def _assumptions(self, fit: Fit) -> list[Assumption]:
+        return assumptions(fit)
+
+    def _describe(self) -> Description:
+        return describe(self)
+
     def _sweeper(self, problem: Problem[Spells], improved: bool) -> Sweeper:
         return make_sweeper(self, problem, improved)
 
@@ -299,8 +307,3 @@ class AlbrechtAxell(Reports):
     def _plots(self) -> Mapping[str, Callable[[Fit, "Axes"], None]]:
         kinds = {"fit": plots.draw_survival, "hazard": plots.draw_hazard, "wages": plots.draw_wages}
         return kinds | ({"minimum_wage": plots.draw_minimum_wage} if self.equilibrium else {})
-
-    def _counterfactual(self, fit: Fit, level: float, **policy: Any) -> pd.DataFrame:
-        for name in policy.keys() - {*POLICIES, "relative", "horizon", "covariates"}:
-            raise SpecificationError(unknown("policy", name, POLICIES))
-        return self.counterfactual(fit, level=level, **policy)

@@ -13,18 +13,27 @@ from laborzoo.step_methods.albrecht_axell.likelihood import geometric, log_one_l
 from .market import Draws, Market, in_equilibrium
 
 
+def _log_outflow(market: Market) -> np.ndarray:
+    """By type, the log of the chance that a spell ends in a period, in a job or an exit."""
+    exit_rate = market.exit_rate[..., None]
+    with np.errstate(divide="ignore"):  # No exit is a log of −∞.
+        return np.logaddexp(np.log(exit_rate), np.log1p(-exit_rate) + market.log_hazards)
+
+
 def log_employment(market: Market) -> np.ndarray:
     """The log share of each type that has a job, which is also the share that ever finds one."""
-    hazards, exit_rate = market.log_hazards, market.exit_rate[..., None]
-    with np.errstate(divide="ignore"):  # No exit is a log of −∞.
-        outflow = np.logaddexp(np.log(exit_rate), np.log1p(-exit_rate) + hazards)
+    hazards = market.log_hazards
     never = np.full(hazards.shape, -np.inf)
-    return np.subtract(hazards, outflow, out=never, where=hazards > -np.inf)
+    return np.subtract(hazards, _log_outflow(market), out=never, where=hazards > -np.inf)
+
+
+def _types_of_hires(market: Market) -> np.ndarray:
+    return special.softmax(np.log(market.shares) + log_employment(market), axis=-1)
 
 
 def accepted_probs(market: Market) -> np.ndarray:
     """ηⱼ in (16). A worker of type r who is hired has each wage from wᵣ up in proportion to γ."""
-    hired = special.softmax(np.log(market.shares) + log_employment(market), axis=-1)
+    hired = _types_of_hires(market)
     # The share of hires paid at least wⱼ, built from ratios that cannot overflow.
     at_least, lower = np.cumsum(hired[:, ::-1], axis=1)[:, ::-1], np.zeros(len(hired))
     for j in range(1, hired.shape[1]):
@@ -44,14 +53,19 @@ def _waits(log_hazards: np.ndarray, exit_rate: np.ndarray, horizon: float) -> np
     return out
 
 
-def mean_duration(market: Market, horizon: int) -> np.ndarray:
-    """E(d | d ≤ horizon) among the hired, as in the paper's Table VII."""
+def mean_duration(market: Market, horizon: int | None) -> np.ndarray:
+    """E(d) among the hired, or E(d | d ≤ horizon) as in the paper's Table VII."""
+    if horizon is None:
+        hired = _types_of_hires(market)
+        with np.errstate(over="ignore"):  # Without exits a wait can be beyond any float.
+            waits = np.expm1(-_log_outflow(market))
+        return (hired * np.where(hired > 0, waits, 0)).sum(axis=-1)
     log_sums, means = _waits(market.log_hazards, market.exit_rate.copy(), float(horizon))
     weights = special.softmax(np.log(market.shares) + market.log_hazards + log_sums, axis=-1)
     return (weights * means).sum(axis=-1)
 
 
-def market_outcomes(market: Market, horizon: int, wages: bool) -> pd.DataFrame:
+def market_outcomes(market: Market, horizon: int | None, wages: bool) -> pd.DataFrame:
     """A row for each market."""
     unemployed = 0 - np.expm1(log_employment(market))
     columns = {
@@ -75,7 +89,7 @@ def over_workers(outcomes: pd.DataFrame, draws: Draws) -> pd.DataFrame:
     return means
 
 
-def economy_outcomes(economies: np.ndarray, horizon: int) -> pd.DataFrame:
+def economy_outcomes(economies: np.ndarray, horizon: int | None = None) -> pd.DataFrame:
     """Those of its market, with output (17), leisure (18) and their sum (19), all per worker."""
     solved = converged(nash_solver.solve(economies))
     market = in_equilibrium(economies, solved, np.ones_like(solved[:, 0]))

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from laborzoo.errors import SpecificationError
 from laborzoo.results import drawing
@@ -14,6 +14,7 @@ from .data import Spells
 from .market import Draws, Market, economies_of, markets_of
 from .options import Options
 from .outcomes import economy_outcomes, over_workers
+from .simulator import levels_given_spells
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +56,7 @@ def draw_wages(fit: Fit[Options, Spells], axes: "Axes") -> None:
     by_draw = (x.reshape(-1, data.design.shares.size, *x.shape[1:]) for x in market)
     curves = [
         stats.lognorm.pdf(grid[:, None], one.error_sd.ravel(), scale=np.exp(one.log_wages.ravel()))
-        @ _levels_given_spells(one, data).ravel()
+        @ _reported_levels(one, data).ravel()
         for one in map(Market._make, zip(*by_draw, strict=True))
     ]
     drawing.draw_band(axes, grid, curves)
@@ -67,11 +68,11 @@ def draw_minimum_wage(fit: Fit[Options, Spells], axes: "Axes") -> None:
     grid = np.linspace(1, 1.3, 31)
     draws = _draws(fit).among(*fit.checked.design.some_markets(np.arange(fit.units)))
     economies, curves = economies_of(fit.model, draws.params), []
-    by_market = economy_outcomes(economies, 0)
+    by_market = economy_outcomes(economies)
     before = over_workers(by_market, draws)["welfare"]
     for ratio in grid:
         economies[:, -1] = ratio * by_market["lowest_wage"]
-        after = over_workers(economy_outcomes(economies, 0), draws)["welfare"]
+        after = over_workers(economy_outcomes(economies), draws)["welfare"]
         curves.append(100 * (after / before - 1))
     axes.axhline(0, color="0.6", lw=1)
     drawing.draw_band(axes, grid, np.transpose(curves))
@@ -79,15 +80,11 @@ def draw_minimum_wage(fit: Fit[Options, Spells], axes: "Axes") -> None:
     _finish(fit, axes, **labels)
 
 
-def _levels_given_spells(markets: Market, data: Spells) -> np.ndarray:
+def _reported_levels(markets: Market, data: Spells) -> np.ndarray:
     """By market and true wage, the expected share of all the reported wages."""
     paid = data.by_market[1]
-    market, least, width = Market(*(x[paid.market] for x in markets)), *paid.rows.T[:2, :, None]
-    staying = -np.expm1(market.log_hazards) * (1 - market.exit_rate[:, None])
-    periods = np.divide(1 - staying**width, 1 - staying, out=width + 0 * staying, where=staying < 1)
-    waiting = special.softmax(np.log(market.shares * periods) + special.xlogy(least, staying), 1)
-    levels = np.cumsum(waiting, axis=1) * market.offer_probs()
-    levels *= (np.bincount(paid.row_of) / paid.row_of.size / levels.sum(axis=1))[:, None]
+    levels = levels_given_spells(markets, paid.market, *paid.rows.T[:2])
+    levels *= np.bincount(paid.row_of)[:, None] / paid.row_of.size
     return np.transpose([np.bincount(paid.market, x, len(markets.shares)) for x in levels.T])
 
 

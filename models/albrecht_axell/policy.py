@@ -1,5 +1,6 @@
 """A minimum wage or a benefit, with the equilibrium solved again for every draw and market."""
 
+from collections.abc import Mapping
 from itertools import product
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from laborzoo.custom_ops.nash import inputs as nash_inputs
 from laborzoo.custom_ops.nash.response import BENEFIT, EXIT_RATE, MINIMUM_WAGE
 from laborzoo.errors import SpecificationError, warn_of
+from laborzoo.results.noted import noted
 from laborzoo.results.policy import changes
 
 from ..priors import is_number
@@ -24,20 +26,18 @@ _ROUNDING = 1e-9  # A smaller relative change is none.
 def counterfactual(
     options: Options,
     draws: Draws,
-    policy: dict[str, ArrayLike | None],
+    policy: Mapping[str, ArrayLike | None],
     relative: bool,
-    horizon: int,
+    horizon: int | None,
     level: float,
 ) -> pd.DataFrame:
     """A row per outcome, under an index level for each policy that was given as a list."""
     named = {name: given for name, given in policy.items() if given is not None}
     grids = {name: _grid(name, given) for name, given in named.items()}
     if not grids:
-        raise SpecificationError("Name a policy: minimum_wage=, benefit=, or both.")
+        raise SpecificationError("Name a policy: minimum_wage=, benefit_level=, or both.")
     if np.prod([len(grid) for grid in grids.values()]) > MAX_POLICIES:
         raise SpecificationError(f"The grid may hold at most {MAX_POLICIES:,} policies.")
-    if not isinstance(relative, bool):
-        raise SpecificationError(f"relative must be True or False, not {relative!r}.")
     economies = economies_of(options, draws.params)
     if (economies[:, EXIT_RATE] == 0).any():
         warn_of(
@@ -47,7 +47,7 @@ def counterfactual(
             ]
         )
     by_market = economy_outcomes(economies, horizon)
-    unit = by_market["lowest_wage"].to_numpy() if relative else 1.0
+    unit = by_market["lowest_wage"].to_numpy() if relative else np.ones(len(economies))
     before = over_workers(by_market, draws)
     listed, tables = [name for name in grids if np.ndim(named[name])], {}
     for values in product(*grids.values()):
@@ -60,7 +60,18 @@ def counterfactual(
         rises = (after - before > _ROUNDING * before.abs()).mean()
         table = changes(before, after, level).assign(probability_rises=rises)
         tables[tuple(chosen[name] for name in listed)] = table
-    return pd.concat(tables, names=listed) if listed else tables[()]
+    whose = "each market's lowest wage" if draws.weights.size > 1 else "the lowest wage"
+    multiple = f"A policy is a multiple of {whose} before it, {draws.mean(unit).mean():.4g}"
+    multiple += " on average." if len(economies) > 1 else "."
+    table = pd.concat(tables, names=listed) if listed else tables[()]
+    return noted(table, *[multiple] * relative)
+
+
+def duration_under(options: Options, draws: Draws, benefit_change: float) -> np.ndarray:
+    """The mean duration by draw, in the equilibrium with a higher benefit."""
+    economies = economies_of(options, draws.params)
+    economies[:, BENEFIT] += benefit_change
+    return draws.mean(economy_outcomes(economies)["mean_duration"].to_numpy())
 
 
 def _grid(name: str, given: ArrayLike) -> list[float]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from scipy import special
 
 from laborzoo.errors import SpecificationError
 
@@ -19,25 +20,45 @@ def simulate(
     if "error_sd" in params and not (options.equilibrium or "wages" in params):
         raise SpecificationError("params has error_sd but no wages. Give both, or neither.")
     market, own = _markets(options, params, n)
-    shares = np.cumsum(market.shares / market.shares.sum(axis=1, keepdims=True), axis=1)
-    kind = (shares[own, :-1] <= rng.random((n, 1))).sum(axis=1)
-    with np.errstate(divide="ignore", over="ignore"):  # At a rate of 0 the wait is endless.
-        wait, life = (
-            rng.standard_exponential(n) / np.abs(np.log1p(-rate))
-            for rate in (np.exp(market.log_hazards)[own, kind], market.exit_rate[own])
-        )
-    wait, life = np.floor(wait), np.ceil(life)
-    completed = wait < np.minimum(life, limit)
-    duration = np.minimum(np.minimum(wait, life), limit).astype(int)
+    kind, duration, completed, exited = search(market, own, limit, rng)
     columns = {"duration": duration, "completed": completed}
     if market.exit_rate.any():
-        columns["exited"] = ~completed & (life < limit)
+        columns["exited"] = exited
     if "error_sd" in params:
         luck = market.log_accept[own, kind] - rng.standard_exponential(n)
         level = (market.log_accept[own] >= luck[:, None]).sum(axis=1) - 1
         wage = rng.lognormal(market.log_wages[own, level], market.error_sd[own, level])
         columns["wage"] = np.where(completed, wage, np.nan)
     return pd.DataFrame(columns)
+
+
+def search(
+    market: Market, own: np.ndarray, limit: int | np.ndarray, rng: Generator
+) -> tuple[np.ndarray, ...]:
+    """For workers in the markets ``own``: type, duration, and whether each was hired or exited."""
+    shares = np.cumsum(market.shares / market.shares.sum(axis=1, keepdims=True), axis=1)
+    kind = (shares[own, :-1] <= rng.random((own.size, 1))).sum(axis=1)
+    with np.errstate(divide="ignore", over="ignore"):  # At a rate of 0 the wait is endless.
+        wait, life = (
+            rng.standard_exponential(own.size) / np.abs(np.log1p(-rate))
+            for rate in (np.exp(market.log_hazards)[own, kind], market.exit_rate[own])
+        )
+    wait, life = np.floor(wait), np.ceil(life)
+    completed = wait < np.minimum(life, limit)
+    duration = np.minimum(np.minimum(wait, life), limit).astype(int)
+    return kind, duration, completed, ~completed & (life < limit)
+
+
+def levels_given_spells(
+    markets: Market, own: np.ndarray, least: np.ndarray, width: np.ndarray
+) -> np.ndarray:
+    """The chance of each true wage, for workers hired after one of ``width`` durations."""
+    market, least, width = Market(*(x[own] for x in markets)), least[:, None], width[:, None]
+    staying = -np.expm1(market.log_hazards) * (1 - market.exit_rate[:, None])
+    periods = np.divide(1 - staying**width, 1 - staying, out=width + 0 * staying, where=staying < 1)
+    waiting = special.softmax(np.log(market.shares * periods) + special.xlogy(least, staying), 1)
+    levels = np.cumsum(waiting, axis=1) * market.offer_probs()
+    return levels / levels.sum(axis=1, keepdims=True)
 
 
 def _markets(options: Options, params: Params, n: int) -> tuple[Market, np.ndarray]:

@@ -1,6 +1,8 @@
 """What the paper reports, for a fit, a maximum-likelihood estimate or given parameters."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,12 +11,14 @@ from scipy import stats
 
 from laborzoo.arguments import probability, whole_number
 from laborzoo.data.reader import Columns, as_table
-from laborzoo.errors import DataError, SpecificationError, warn_of
+from laborzoo.errors import DataError, SpecificationError, unknown, warn_of
 from laborzoo.results.diagnostics import describe
 from laborzoo.results.estimate import Estimate
 from laborzoo.results.fit import Fit
+from laborzoo.results.noted import noted
 from laborzoo.results.policy import described
 
+from .. import benefits
 from ..base import Model
 from ..design import Design
 from . import identification, life_table, outcomes, policy
@@ -26,8 +30,8 @@ from .options import Options
 
 type Source = Fit | Estimate | Params
 
-HORIZON = 999
 _ROWS = 200_000  # Draws times markets.
+_LONG_TAIL = "A few very long waits decide its posterior mean and sd, so read lower and upper."
 
 
 class Reports(Options, Model[Spells]):
@@ -45,13 +49,15 @@ class Reports(Options, Model[Spells]):
         self,
         source: Source,
         *,
-        horizon: int = HORIZON,
+        horizon: int | None = None,
         level: float = 0.95,
         covariates: object = None,
     ) -> pd.DataFrame:
         """Unemployment (15), mean wages (16) and, in equilibrium, output and welfare (17)–(19).
 
-        ``mean_duration`` is that of the workers hired after at most ``horizon`` periods.
+        ``mean_duration`` is that of the workers who are ever hired, or of those hired after at
+        most ``horizon`` periods. ``unemployment`` is NaN unless there is an ``exit_rate`` above 0
+        that was given, or estimated from exits in the data.
         """
         draws, horizon = self._draws_for(source, covariates), _checked_horizon(horizon)
         if self.equilibrium:
@@ -59,7 +65,9 @@ class Reports(Options, Model[Spells]):
         else:
             market = markets_of(self, draws.params)
             table = outcomes.market_outcomes(market, horizon, "wages" in draws.params)
-        return described(outcomes.over_workers(table, draws), level).rename_axis("outcome")
+        with np.errstate(over="ignore", invalid="ignore"):  # A mean duration may be infinite.
+            table = described(outcomes.over_workers(table, draws), level).rename_axis("outcome")
+        return _qualified(table, source, draws, horizon)
 
     def wage_distribution(
         self, source: Source, *, level: float = 0.95, covariates: object = None
@@ -112,7 +120,8 @@ class Reports(Options, Model[Spells]):
     ) -> pd.Series:
         """The χ² of the paper's Table V, with its degrees of freedom and 5% critical value.
 
-        The arguments are those of ``survival``. By default each cell has at least five hires.
+        The arguments are those of ``survival``. By default each cell has at least five hires. The
+        statistic ignores censoring, so with much of that it rejects a true model, and warns.
         """
         spells = self._spells_of(source, data, columns)
         params = self._draws_of(source, spells.design).params
@@ -120,6 +129,7 @@ class Reports(Options, Model[Spells]):
             edges = life_table.edges_with_enough_hires(spells)
         edges = life_table.checked_edges(edges)
         draws = life_table.chi_square(markets_of(self, params), spells, edges)
+        warn_of(life_table.doubts_about_chi_square(spells, edges))
         free = Coordinates(self, self.priors).places
         size = sum(at.stop - at.start for name, at in free.items() if "share" in name)
         freedom = edges.size - 1 - size - self.types  # The paper counts the reduced form.
@@ -136,25 +146,58 @@ class Reports(Options, Model[Spells]):
         minimum_wage: ArrayLike | None = None,
         benefit: ArrayLike | None = None,
         relative: bool = False,
-        horizon: int = HORIZON,
+        horizon: int | None = None,
         level: float = 0.95,
         covariates: object = None,
+        benefit_change: ArrayLike | None = None,
+        benefit_level: ArrayLike | None = None,
+        benefit_factor: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """``outcomes`` under a policy, or a grid of them, with the probability that each rises.
 
-        With ``relative=True`` a policy is a multiple of each market's lowest wage before it.
+        ``benefit_level`` and ``benefit`` set the benefit, ``benefit_change`` adds to the one in
+        force, and ``benefit_factor`` multiplies it. With ``relative=True``, ``minimum_wage`` and
+        ``benefit`` are multiples of each market's lowest wage before the policy.
         """
-        if not self.equilibrium:
-            raise SpecificationError(
-                "The unrestricted model does not say how firms respond to a policy. "
-                "Use equilibrium=True."
-            )
-        draws = self._draws_for(source, covariates)
+        given = {"minimum_wage": minimum_wage, "benefit": benefit, "benefit_level": benefit_level}
+        given |= {"benefit_change": benefit_change, "benefit_factor": benefit_factor}
+        options: dict[str, Any] = {"relative": relative, "horizon": horizon, **given}
         if isinstance(source, Fit):
-            warn_of(self._doubts_about_policy(source, relative))
-        policies = {"minimum_wage": minimum_wage, "benefit": benefit}
-        horizon, level = _checked_horizon(horizon), probability("level", level)
-        return policy.counterfactual(self, draws, policies, relative, horizon, level)
+            self._reader(source)
+            return source.counterfactual(level, covariates=covariates, **options)
+        level = probability("level", level)
+        return self._counterfactual(source, level, covariates=covariates, **options)
+
+    def elasticity(
+        self,
+        source: Source,
+        *,
+        current_benefit: float | None = None,
+        level: float = 0.95,
+        covariates: object = None,
+    ) -> pd.DataFrame:
+        """The elasticity of ``mean_duration`` to the benefit, with firms free to respond.
+
+        It is taken at the model's ``benefit``. If that is 0, leisure includes whatever was paid,
+        which is ``current_benefit`` or else half the mean accepted wage.
+        """
+        draws = self._draws_in_equilibrium(source, covariates)
+        if self.benefit and current_benefit not in (None, self.benefit):
+            raise SpecificationError(
+                f"The model has a benefit of {self.benefit:g}. Drop current_benefit."
+            )
+        duration = partial(policy.duration_under, self, draws)
+        if not np.isfinite(duration(0.0)).all():
+            raise SpecificationError(
+                "The mean duration is infinite. Give exit_rate a value above 0."
+            )
+        wages = outcomes.economy_outcomes(economies_of(self, draws.params))["mean_accepted"]
+        wage = draws.mean(wages.to_numpy()).mean()
+        table = benefits.elasticity(duration, level, self.benefit or current_benefit, wage)
+        unitless = isinstance(source, Fit) and not source.checked.has_wages
+        arbitrary = "These data have no wages, so the unit of money is arbitrary."
+        notes = _about_duration(source, None), self._about_discount, *[arbitrary] * unitless
+        return noted(table, *notes)
 
     def identification(self, data: object, *, columns: Columns = None) -> Counts:
         """The paper's count: ``structural`` and ``reduced_form`` parameters, and ``passed``."""
@@ -163,7 +206,52 @@ class Reports(Options, Model[Spells]):
 
     def _tables(self) -> Mapping[str, Callable[..., pd.DataFrame | pd.Series]]:
         methods = self.outcomes, self.wage_distribution, self.survival, self.goodness_of_fit
-        return {method.__name__: method for method in methods}
+        return {method.__name__: method for method in (*methods, self.elasticity)}
+
+    def _counterfactual(
+        self,
+        fit: Source,
+        level: float,
+        relative: bool = False,
+        horizon: int | None = None,
+        covariates: object = None,
+        **given: Any,
+    ) -> pd.DataFrame:
+        known = "minimum_wage", *benefits.BENEFITS
+        for name in given.keys() - {*known, "current_benefit"}:
+            raise SpecificationError(unknown("policy", name, known))
+        if not isinstance(relative, bool):
+            raise SpecificationError(f"relative must be True or False, not {relative!r}.")
+        for name in benefits.BENEFITS[1:]:
+            if relative and given.get(name) is not None:
+                raise SpecificationError(
+                    f"{name} is not measured in lowest wages. Drop relative=True, or use benefit=."
+                )
+        draws, horizon = self._draws_in_equilibrium(fit, covariates), _checked_horizon(horizon)
+        if isinstance(fit, Fit):
+            warn_of(self._doubts_about_policy(fit, relative))
+        solve = partial(
+            policy.counterfactual, self, draws, relative=relative, horizon=horizon, level=level
+        )
+        with np.errstate(over="ignore", invalid="ignore"):  # A mean duration may be infinite.
+            table = benefits.under_benefit("level", given, solve, self.benefit)
+        of_benefit = any(given.get(name) is not None for name in benefits.BENEFITS)
+        return _qualified(noted(table, *[self._about_discount] * of_benefit), fit, draws, horizon)
+
+    @property
+    def _about_discount(self) -> str:
+        return (
+            f"The discount factor of {self.discount:g} is assumed. Another one changes how a "
+            "benefit moves offers, durations and wages, and can reverse the sign."
+        )
+
+    def _draws_in_equilibrium(self, source: Source, covariates: object) -> Draws:
+        if not self.equilibrium:
+            raise SpecificationError(
+                "The unrestricted model does not say how firms respond to a policy. "
+                "Use equilibrium=True."
+            )
+        return self._draws_for(source, covariates)
 
     def _doubts_about_policy(self, fit: Fit, relative: bool) -> list[str]:
         data, doubts = fit.checked, []
@@ -213,7 +301,41 @@ class Reports(Options, Model[Spells]):
         return source.checked
 
 
-def _checked_horizon(horizon: int) -> int:
+def _qualified(
+    table: pd.DataFrame, source: Source, draws: Draws, horizon: int | None
+) -> pd.DataFrame:
+    """Outcomes with what they rest on, and without an unemployment rate that is only assumed."""
+    table = noted(table, _about_duration(source, horizon))
+    waits = table[table.index.get_level_values("outcome") == "mean_duration"]
+    if (waits["sd"] > waits["upper"] - waits["lower"]).any():
+        table = noted(table, _LONG_TAIL)
+    unseen = isinstance(source, Fit) and identification.exits_are_assumed_away(
+        source.checked, source.priors
+    )
+    if np.all(draws.params.get("exit_rate", 0)) and not unseen:
+        return table
+    table.loc[table.index.get_level_values("outcome") == "unemployment"] = np.nan
+    return noted(
+        table,
+        "unemployment is left blank. With no exits from the market everyone is employed in the "
+        "end, so a rate of 0 would be assumed and not found"
+        + ", and welfare puts no cost on the wait" * ("welfare" in table.index.unique("outcome"))
+        + ". Fix exit_rate in priors, at one over the periods of a working life.",
+    )
+
+
+def _about_duration(source: Source, horizon: int | None) -> str:
+    if horizon is not None:
+        return f"mean_duration counts only the workers hired after at most {horizon:,} periods."
+    note = "mean_duration is the mean wait of all the workers who are ever hired."
+    if isinstance(source, Fit) and (followed := source.checked.follow_up) < MAX_DURATION:
+        note += f" Beyond the data's {followed:,} periods it rests on the number of types."
+    return note
+
+
+def _checked_horizon(horizon: int | None) -> int | None:
+    if horizon is None:
+        return None
     if whole_number("horizon", horizon, least=0) > MAX_DURATION:
         raise SpecificationError(f"horizon may be at most {MAX_DURATION:,}.")
     return int(horizon)

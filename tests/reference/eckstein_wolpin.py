@@ -201,3 +201,25 @@ def solve(e):
             return gamma, p, wages
         log_cutoffs = (log_cutoffs + chosen) / 2
     raise AssertionError("The iteration did not converge.")
+
+
+def steady_state(e, periods=20_000):
+    """Every outcome of the equilibrium that ``solve`` finds, by summing over durations."""
+    gamma, p, wages = solve(e)
+    accepts, d = np.cumsum(gamma[::-1])[::-1], np.arange(periods)[:, None]
+    hires = np.array(e["shares"]) * p * accepts * ((1 - p * accepts) * (1 - e["exit_rate"])) ** d
+    taken = np.cumsum((gamma * wages)[::-1])[::-1] / accepts
+    active = np.sqrt(p / e["alpha"])
+    firms = stats.lognorm(e["log_productivity_sd"], scale=np.exp(e["log_productivity_mean"]))
+    output, leisure = welfare_by_sums(e, wages, firms.isf(active * np.minimum(accepts, 1)))
+    return {
+        "arrival": p,
+        "mean_duration": (d * hires).sum() / hires.sum(),
+        "unemployment": 1 - hires.sum(),
+        "lowest_wage": wages[0],
+        "mean_offer": gamma @ wages,
+        "mean_accepted": hires.sum(axis=0) @ taken / hires.sum(),
+        "output": output,
+        "leisure_value": leisure,
+        "welfare": output + leisure,
+    }

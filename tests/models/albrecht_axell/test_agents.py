@@ -38,10 +38,12 @@ def worst_z(economy, simulated):
     outcomes = model.outcomes(params, horizon=212)["mean"]
     wages = model.wage_distribution(params)["mean"]
     names = ["arrival", "mean_duration", "unemployment", "output", "welfare"]
-    expected = np.hstack([outcomes[names], wages["offered"], wages["accepted"]])
+    waits = model.outcomes(params).loc["mean_duration", "mean"]
+    expected = np.hstack([waits, outcomes[names], wages["offered"], wages["accepted"]])
     found = np.array(
         [
             [
+                run.waited[run.hired].mean(),
                 run.arrival,
                 run.waited[run.hired & (run.waited <= 212)].mean(),
                 *(total.sum() / run.life.sum() for total in (run.waited, run.output, run.utility)),
@@ -117,9 +119,3 @@ def test_known_values():
     ):
         tables = [model.outcomes(reference.params_of(economy), horizon=d) for d in (212, 999)]
         assert [table.loc["mean_duration", "mean"].round(2) for table in tables] == means
-
-
-def test_the_gain_from_a_minimum_wage_needs_endless_lives():
-    model, params = model_of(PUBLISHED_DURATIONS | {"exit_rate": 1 / 2080})
-    table = model.counterfactual(params, minimum_wage=1.05, relative=True)
-    assert table.loc["welfare", "change_mean"] < 0

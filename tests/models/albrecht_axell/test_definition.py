@@ -188,12 +188,12 @@ def test_tables_are_means_over_the_workers_markets(at_the_truth, kind, options):
             assert_allclose(again[column], expected)
 
 
-def test_a_fit_with_formulas_plots_and_predicts(at_the_truth):
+def test_a_fit_with_formulas_plots_and_predicts(at_the_truth, quietly):
     for kind in ("fit", "hazard", "wages", "minimum_wage"):
         assert len(at_the_truth.plot(kind, by="region").axes) == 2
     curve = max(at_the_truth.plot("wages").axes[0].lines, key=lambda line: len(line.get_xdata()))
     assert np.trapezoid(*curve.get_data()[::-1]) == pytest.approx(1, abs=0.03)
-    assert at_the_truth.table("goodness_of_fit", by="college").shape[1] == 1
+    assert quietly(at_the_truth.table, "goodness_of_fit", by="college").shape[1] == 1
     new = at_the_truth.predict(2000, draws=1, random_seed=1, covariates=PEOPLE[:1])
     assert new["duration"].max() == 25
     with pytest.raises(lz.DataError, match="has not seen region = w"):

@@ -128,7 +128,8 @@ def test_chi_square_is_pearsons_without_censoring(nlsy):
     expected = -1000 * np.diff(0.3 * 0.4**edges + 0.7 * 0.88**edges)
     pearson = stats.chisquare(np.histogram(data["duration"], edges)[0], expected).statistic
     assert MIXTURE.goodness_of_fit(SOME, data, edges=edges)["mean"] == pytest.approx(pearson)
-    papers = MIXTURE.goodness_of_fit(SOME, nlsy, edges=[0, *range(1, 2), *range(13, 170, 13), 212])
+    with pytest.warns(lz.TrustWarning, match="52% of the spells are censored"):
+        papers = MIXTURE.goodness_of_fit(SOME, nlsy, edges=[0, 1, *range(13, 170, 13), 212])
     assert (papers["degrees_of_freedom"], papers["critical"].round(1)) == (12, 21.0)
     with pytest.raises(lz.DataError, match="splits"):
         MIXTURE.survival(SOME, nlsy, edges=[0, 5])

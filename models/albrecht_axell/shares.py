@@ -1,0 +1,140 @@
+"""What a check compares: how long spells last, how they end, and the wages that follow them."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.random import Generator
+
+from laborzoo.results.fit import Fit
+from laborzoo.results.shares import Effort, Sample, Shares, ratio, wage_shares
+from laborzoo.step_methods.albrecht_axell.likelihood import CENSORED, EXITED, HIRED
+
+from ..people import replicating
+from . import life_table
+from .data import MAX_DURATION, Spells
+from .market import Draws, Market, markets_of
+from .options import MAX_TYPES, Options
+from .simulator import levels_given_spells, search
+
+_HIRES = 0.0, 0.25, 0.5, 0.75, 0.9, 0.97  # The quantiles at which survival is compared.
+_CLOSINGS = 3
+
+
+def shares(fit: Fit[Options, Spells], effort: Effort, rng: Generator) -> list[Shares]:
+    """Each replica has the data's markets, follow-up and bins."""
+    data, options = fit.checked, fit.model
+    params = Draws.at(replicating(fit, effort), data.design).params
+    by_draw = (x.reshape(effort.draws, -1, *x.shape[1:]) for x in markets_of(options, params))
+    draws = list(map(Market._make, zip(*by_draw, strict=True)))
+    panels = _of_spells(options, data, draws, rng.permutation(data.units)[: effort.people], rng)
+    if data.has_wages:
+        who = rng.permutation(data.has_wage.sum())[: effort.people]
+        panels += _of_wages(options, data, draws, who, rng)
+    return panels
+
+
+def _of_spells(
+    options: Options, data: Spells, draws: list[Market], who: np.ndarray, rng: Generator
+) -> list[Shares]:
+    cuts = np.append(life_table.finest_edges(data), MAX_DURATION + 2)
+    own, limit = data.design.market[who], np.minimum(data.records["follow_up"][who], MAX_DURATION)
+
+    def count(duration: np.ndarray, closed: np.ndarray) -> np.ndarray:
+        key = _CLOSINGS * (np.searchsorted(cuts, duration, "right") - 1) + closed.astype(int)
+        return np.bincount(key, minlength=_CLOSINGS * (cuts.size - 1)).reshape(-1, _CLOSINGS)
+
+    tables = [count(data.duration, data.spells.rows[data.spells.row_of, 2])]
+    for market in draws:
+        # Exits that the data do not record are already part of their censoring.
+        seen = market._replace(exit_rate=market.exit_rate * data.records_exits)
+        _, duration, completed, exited = search(seen, own, limit, rng)
+        tables.append(count(duration, np.select([completed, exited], [HIRED, EXITED], CENSORED)))
+    counts = np.array(tables)  # By the data and then each replica, by cell, and by closing.
+
+    hires, ended, width = counts[..., HIRED], counts.sum(axis=-1), np.diff(cuts)
+    reached = np.cumsum(ended[:, ::-1], axis=1)[:, ::-1]
+    exposed = reached - (ended - hires) * (width + 1) / (2 * width)  # As in ``kaplan_meier``.
+    staying = 1 - np.divide(hires, exposed, out=np.zeros(hires.shape), where=hires > 0)
+    at = _cells_compared(hires[0], ended[0])
+    survival = np.cumprod(np.insert(staying, 0, 1, axis=1), axis=1)[:, at]
+
+    def panel(topic: str, labels: list[str], x: np.ndarray, sizes: np.ndarray) -> Shares:
+        remedy = _more_flexible(options) if topic != "exits" else _CONSTANT_EXITS
+        return Shares(topic, labels, x[0], x[1:], sizes, remedy)
+
+    def ending(how: str, cells: np.ndarray) -> list[str]:
+        return [
+            f"spells {f'at duration {a} ' * bool(a)}that end in {how} before duration {b}"
+            for a, b in pairwise(cuts[cells])
+        ]
+
+    lasting = [f"spells that reach duration {cut}" for cut in cuts[at[1:]]]
+    hazard = life_table.hazards_of(survival[:, 1:])
+    panels = [
+        panel("survival", lasting, survival[:, 1:], np.full(len(lasting), data.units)),
+        panel("hazard", ending("a job", at[1:]), hazard, reached[0, at[1:-1]]),
+    ]
+    if data.records_exits:
+        at = at[cuts[at] != 1]  # Nobody can leave sooner.
+        gone = np.cumsum(np.insert(counts[..., EXITED], 0, 0, axis=1), axis=1)[:, at]
+        exits = ratio(np.diff(gone), reached[:, at[:-1]])
+        panels.append(panel("exits", ending("an exit", at), exits, reached[0, at[:-1]]))
+    return panels
+
+
+def _cells_compared(hires: np.ndarray, ended: np.ndarray) -> np.ndarray:
+    """The first, those after quantiles of the hires, and the last that many spells reach."""
+    after = np.searchsorted(np.cumsum(hires), np.maximum(np.multiply(_HIRES, hires.sum()), 1)) + 1
+    last = np.searchsorted(np.cumsum(ended), _HIRES[-1] * ended.sum())
+    return np.unique([0, *after[after < hires.size], last])
+
+
+def _of_wages(
+    options: Options, data: Spells, draws: list[Market], who: np.ndarray, rng: Generator
+) -> list[Shares]:
+    """Wages are drawn given the spells in the data, so which ones are missing does not matter."""
+    wage, duration = data.wage[data.has_wage], data.duration[data.has_wage]
+    own, width = data.design.market[data.has_wage][who], data.width[data.has_wage][who]
+    spells, row = np.unique(np.column_stack([own, duration[who], width]), False, True, axis=0)
+    drawn = np.empty((len(draws), who.size))
+    for market, out in zip(draws, drawn, strict=True):
+        chances = levels_given_spells(market, spells[:, 0].astype(int), *spells.T[1:])
+        level = (np.cumsum(chances, axis=1)[row, :-1] <= rng.random((who.size, 1))).sum(axis=1)
+        out[:] = rng.lognormal(market.log_wages[own, level], market.error_sd[own, level])
+
+    remedy = _more_flexible(options, wages=True)
+    ends = np.unique(np.quantile(duration, [1 / 3, 2 / 3], method="lower")).astype(int)
+    band, median = np.searchsorted(ends, duration), np.median(wage)
+    starts = {k: int(duration[band == k].min()) for k in np.unique(band)}
+    lasts = duration + data.width[data.has_wage] - 1
+    labels = [
+        f"wages above the median after durations of {start} to {lasts[band == k].max():.0f}"
+        for k, start in starts.items()
+    ]
+
+    def high(wages: np.ndarray, bands: np.ndarray) -> np.ndarray:
+        among = bands[:, None] == list(starts)
+        return ratio((np.sign(wages - median) + 1) / 2 @ among, among.sum(axis=0))
+
+    by_spell = high(wage, band), high(drawn, band[who]), np.bincount(band)[list(starts)]
+    return [
+        wage_shares(Sample(wage), Sample(drawn), remedy=remedy),
+        Shares("wages by duration", labels, *by_spell, remedy),
+    ]
+
+
+_CONSTANT_EXITS = "The model has one exit_rate at every duration, and no option changes that."
+
+
+def _more_flexible(options: Options, wages: bool = False) -> str:
+    ways = {
+        f"types={options.types + 1}": options.types < MAX_TYPES,
+        "errors='separate'": wages and options.errors == "common",
+        "shares='free'": options.shares != "free" and options.types > 2,
+        "leisure='free'": options.leisure != "free",
+        "equilibrium=False": options.equilibrium,
+        "formulas= for what differs between workers": not options.formulas,
+    }
+    unused = [way for way, is_open in ways.items() if is_open]
+    tried = f"For the {'wages' if wages else 'spells'}, try {', or '.join(unused)}." * bool(unused)
+    return tried if wages else f"{tried} No mixture of types has a hazard that rises.".strip()
