@@ -18,8 +18,11 @@ from laborzoo.distributions import CareerChoice
 from laborzoo.errors import SpecificationError, warn_of
 from laborzoo.inference import sampling
 from laborzoo.inference.evidence import Evidence
+from laborzoo.results.assumptions import Assumption
+from laborzoo.results.description import Description
 from laborzoo.results.estimate import Estimate
 from laborzoo.results.fit import Fit
+from laborzoo.results.shares import Effort, Shares
 from laborzoo.step_methods import GibbsStep, Sweeper
 from laborzoo.step_methods.geweke_keane.recursion import Recursion
 from laborzoo.step_methods.geweke_keane.state import Panel
@@ -33,17 +36,20 @@ from ..parameters import Parameter, choose_priors
 from ..priors import Prior
 from . import identification, plots, samplers, tables
 from .alternatives import Alternatives, checked_label, checked_occupations
+from .assumptions import assumptions
 from .coordinates import declare
 from .data import MAX_YEARS, Careers, Cohort, read_careers, read_cohort
+from .description import describe
 from .distributions import OUTCOMES, GivenStates, by_outcome
 from .estimate import estimate
 from .evidence import log_evidence
 from .likelihood import SIMULATIONS, Simulated, Simulator
 from .options import Options
 from .panel import make_panel, with_guess
-from .polynomial import count_terms, polynomial
+from .polynomial import MAX_DEGREE, MAX_TERMS, count_terms, is_allowed, polynomial
 from .priors import PAPER, check_priors, parameters_of, wage_formula
 from .program import KeaneWolpin
+from .shares import shares
 from .simulator import simulate
 from .states import COLLEGE
 from .structure import Structure, structure_of
@@ -51,14 +57,14 @@ from .structure import Structure, structure_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MAX_DEGREE, MAX_TERMS = 6, 500
-
 
 @dataclass(frozen=True, repr=False)
 class GewekeKeane(Options, Model[Careers]):
     """Each period a person works in an occupation, goes to school or stays at home.
 
     The value of the future is a polynomial in the next state, so no dynamic program is solved.
+    Shocks are independent over time. So the wage equations are corrected for selection on
+    transitory shocks, but permanent ability biases them, as it does least squares.
 
     Parameters
     ----------
@@ -118,7 +124,7 @@ class GewekeKeane(Options, Model[Careers]):
         for option in ("school", "home"):
             self._set(option, checked_label(option, getattr(self, option)))
         jobs = self._alternatives.jobs
-        if self.degree > MAX_DEGREE or count_terms(jobs, self.degree) > MAX_TERMS:
+        if not is_allowed(jobs, self.degree):
             raise SpecificationError(
                 f"The polynomial may have degree {MAX_DEGREE} and {MAX_TERMS} terms, but degree "
                 f"{self.degree} with {jobs} occupations goes beyond that. Lower the degree."
@@ -215,7 +221,10 @@ class GewekeKeane(Options, Model[Careers]):
         return self._doubted(self._mle(problem, simulations, random_seed), problem)
 
     def wage_equations(self, fit: Fit, level: float = 0.95) -> pd.DataFrame:
-        """The posterior of the wage offer equations, beside least squares on accepted wages."""
+        """The posterior of the wage offer equations, beside least squares on accepted wages.
+
+        It corrects for selection on transitory shocks, and not for permanent ability.
+        """
         return tables.wage_equations(self._own(fit), probability("level", level))
 
     def choice_shares(
@@ -323,6 +332,15 @@ class GewekeKeane(Options, Model[Careers]):
 
     def _caveats(self, problem: Problem[Careers]) -> list[str]:
         return identification.caveats(self._structure(problem.data.cohort), self._panel(problem))
+
+    def _shares(self, fit: Fit, effort: Effort, rng: Generator) -> list[Shares]:
+        return shares(fit, effort, rng)
+
+    def _assumptions(self, fit: Fit) -> list[Assumption]:
+        return assumptions(fit)
+
+    def _describe(self) -> Description:
+        return describe(self)
 
     def _sweeper(self, problem: Problem[Careers], improved: bool) -> Sweeper:
         samplers.check_conjugate(problem.priors)

@@ -21,6 +21,7 @@ from pytensor.tensor import TensorVariable
 
 from .states import COLLEGE, States
 
+MAX_DEGREE, MAX_TERMS = 6, 500
 _DECADE, _MID_CAREER = 10, 20
 
 type Monomial = tuple[int, ...]
@@ -57,6 +58,11 @@ def count_terms(jobs: int, degree: int) -> int:
     """The length of π, without building anything."""
     plain = math.comb(jobs + 2 + degree, degree) - (degree + 1)
     return plain + math.comb(jobs + 1 + degree, degree - 1) - math.comb(degree + 1, 2)
+
+
+def is_allowed(jobs: int, degree: int) -> bool:
+    """Whether the degree and the number of terms are within their limits."""
+    return 1 <= degree <= MAX_DEGREE and count_terms(jobs, degree) <= MAX_TERMS
 
 
 @cache

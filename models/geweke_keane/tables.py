@@ -10,6 +10,7 @@ from numpy.random import Generator
 from laborzoo.errors import SpecificationError
 from laborzoo.results.diagnostics import describe
 from laborzoo.results.fit import Fit
+from laborzoo.results.noted import noted
 
 from .data import Careers
 from .options import Options
@@ -37,7 +38,12 @@ def wage_equations(fit: Fit[Options, Careers], level: float) -> pd.DataFrame:
         for k, term in enumerate(terms):
             rows[occupation, term] = describe(draws[:, j, k], level)
             rows[occupation, term] |= {"ols": ols[0][k], "ols_se": ols[1][k]}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["occupation", "term"])
+    return noted(
+        pd.DataFrame.from_dict(rows, orient="index").rename_axis(["occupation", "term"]),
+        "The posterior corrects for selection on transitory shocks only. If abler people stay "
+        "longer in school, it overstates the return to schooling, as least squares does. Wages "
+        "that are too persistent in fit.check() are a sign of it, but a pass does not rule it out.",
+    )
 
 
 def wage_columns(structure: Structure, params: Mapping[str, Any]) -> np.ndarray:

@@ -4,6 +4,7 @@ import functools
 import itertools
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 
 
@@ -90,27 +91,60 @@ def one_occupation_likelihood(intercept, variance, work, school, taste_covarianc
     return sum(w * given(offer) for w, offer in zip(weights / weights.sum(), offers, strict=True))
 
 
-def lifetime_wealth(program, rng, draws):
-    """Keane and Wolpin's value of a career, by recursion with plain Monte Carlo."""
+def optimal_career(program, rng, draws):
+    """Keane and Wolpin's career, by recursion with plain Monte Carlo.
+
+    Returns its value, and its expected years in each occupation, in school and at home.
+    """
 
     @functools.cache
-    def emax(period, schooling, a, b, enrolled):
+    def ahead(period, schooling, a, b, enrolled):
         if period > program.periods:
-            return 0.0
-        shocks = rng.multivariate_normal(np.zeros(4), program.shock_covariance, draws)
+            return np.zeros(5)
+        payoffs = rng.multivariate_normal(np.zeros(4), program.shock_covariance, draws)
         log_wage = np.add(program.wage_intercept, np.multiply(program.schooling_return, schooling))
         log_wage += np.dot(program.experience_return, [a, b])
         log_wage += np.dot(program.experience_curvature, [a * a, b * b])
-        wages, beta = np.exp(log_wage + shocks[:, :2]), program.discount
-        values = [
-            wages[:, 0] + beta * emax(period + 1, schooling, a + 1, b, False),
-            wages[:, 1] + beta * emax(period + 1, schooling, a, b + 1, False),
-            program.home_payoff + shocks[:, 3] + beta * emax(period + 1, schooling, a, b, False),
-        ]
-        if schooling < program.max_schooling:
-            cost = program.tuition * (schooling >= 12) + program.reentry_cost * (not enrolled)
-            later = beta * emax(period + 1, schooling + 1, a, b, True)
-            values.append(program.school_payoff - cost + shocks[:, 2] + later)
-        return np.max(values, axis=0).mean()
+        cost = program.tuition * (schooling >= 12) + program.reentry_cost * (not enrolled)
+        may_study = schooling < program.max_schooling
+        payoffs[:, :2] = np.exp(log_wage + payoffs[:, :2])
+        payoffs[:, 2] += program.school_payoff - cost if may_study else -np.inf
+        payoffs[:, 3] += program.home_payoff
+        later = np.array(
+            [
+                ahead(period + 1, schooling, a + 1, b, False),
+                ahead(period + 1, schooling, a, b + 1, False),
+                ahead(period + 1, schooling + 1, a, b, True) if may_study else np.zeros(5),
+                ahead(period + 1, schooling, a, b, False),
+            ]
+        )
+        values = payoffs + program.discount * later[:, 0]
+        chosen = np.bincount(values.argmax(axis=1), minlength=4) / draws
+        return np.append(values.max(axis=1).mean(), chosen + chosen @ later[:, 1:])
 
-    return emax(1, program.initial_schooling, 0, 0, True)
+    return ahead(1, program.initial_schooling, 0, 0, True)
+
+
+def careers(rng, terms, params, people, periods, schooling, ability=0.0, habit=0.0):
+    """A panel under the polynomial rule, or with two things that the model leaves out.
+
+    ``ability`` is the sd of a person's own constant in every log wage, and ``habit`` is added to
+    the value of last period's choice.
+    """
+    jobs, everyone, frames = len(params["wage_intercept"]), np.arange(people), []
+    years, own = np.zeros((people, jobs + 2), int), rng.normal(0, ability, (people, 1))
+    last = np.full(people, jobs)
+    for period in range(1, periods + 1):
+        states = np.column_stack([years[:, : jobs + 1], last == jobs])
+        distinct, at = np.unique(states, axis=0, return_inverse=True)
+        each = [means(terms, params, x[:jobs], schooling + x[-2], period, x[-1]) for x in distinct]
+        log_wage, value = (np.array(x)[at] for x in zip(*each, strict=True))
+        again = habit * (last[:, None] == np.arange(jobs + 2)) * (period > 1)
+        value += again[:, :-1] - again[:, -1:]
+        wages, tastes = params["wage_covariance"], params["taste_covariance"]
+        offers, _, last = draw(rng, log_wage + own, wages, value, tastes)
+        wage = np.where(last < jobs, np.exp(offers[everyone, np.minimum(last, jobs - 1)]), np.nan)
+        columns = {"id": everyone, "period": period, "choice": last + 1, "wage": wage}
+        frames.append(pd.DataFrame(columns | {"schooling": schooling + years[:, jobs]}))
+        years[everyone, last] += 1
+    return pd.concat(frames, ignore_index=True)

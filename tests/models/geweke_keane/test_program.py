@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import laborzoo as lz
 from tests.checks import Z
@@ -53,11 +54,19 @@ def test_tuition_subsidies_have_the_published_effects(number, subsidy, reference
     assert (np.abs(effect[:3] - mean) < Z * sd * np.sqrt(1 / 40 + 100 / PEOPLE)).all()
 
 
-def test_the_value_of_a_short_career_matches_plain_recursion():
-    program = published(3, periods=4, initial_schooling=11, max_schooling=13, school_payoff=25000)
-    rng = np.random.default_rng(1)
-    runs = [reference.lifetime_wealth(program, rng, 20_000) for _ in range(10)]
-    assert abs(program.lifetime_wealth - np.mean(runs)) < Z * np.std(runs, ddof=1) / np.sqrt(10)
+def test_a_tuition_subsidy_matches_plain_recursion():
+    """Lifetime wealth and the years spent in each alternative, before and after."""
+    before = published(3, periods=4, initial_schooling=11, max_schooling=14, school_payoff=25000)
+    rng, ours, theirs = np.random.default_rng(1), [], []
+    for program in (before, replace(before, tuition=before.tuition - 2000)):
+        careers = program.simulate(PEOPLE, rng)
+        years = np.eye(4)[careers["choice"].cat.codes].reshape(PEOPLE, -1, 4).sum(axis=1)
+        runs = [reference.optimal_career(program, rng, 4000) for _ in range(10)]
+        error = np.hypot(stats.sem(runs), [0, *stats.sem(years)])
+        ours.append(np.append(program.lifetime_wealth, years.mean(axis=0)))
+        theirs.append(np.mean(runs, axis=0))
+        assert (np.abs(ours[-1] - theirs[-1]) < Z * error).all()
+    assert (np.abs(ours[0] - theirs[1]) > Z * error)[[0, 3]].all()  # Were the subsidy ignored.
 
 
 @pytest.mark.parametrize("number", [1, 3])
