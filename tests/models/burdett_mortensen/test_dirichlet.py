@@ -212,7 +212,7 @@ def test_approaches_the_parametric_posterior_as_the_concentration_grows(
     limit, gap = gaps(1e14)  # At 1e8 the two highest wages, 6 sds out, still pair up.
     assert gap < Z
     sequential = quietly(limit.log_evidence, particles=100)  # The chains are short.
-    exact = parametric.log_evidence()
+    exact = quietly(parametric.log_evidence)
     assert abs(sequential.value - exact.value) < Z * np.hypot(sequential.se, exact.se)
 
 

@@ -35,11 +35,6 @@ def worst_miss(fit, truth):
     )
 
 
-@pytest.fixture(scope="module")
-def with_durations(fit):
-    return fit(lz.BurdettMortensen(kappa="estimate"), careers(BASIC, 1500, watch=40))
-
-
 def test_recovers_the_rates_and_the_value_of_leisure(with_durations):
     leisure = optimize.brentq(
         lambda b: economy.optimal_reservation_wage(b, 400, RATES, 100, 0) - 100, -1e4, 100
@@ -111,8 +106,25 @@ def test_both_simulators_make_the_economys_spells():
         assert stats.ks_2samp(wage[~moved], workers["wage"][quit_]).pvalue < P
 
 
-def test_a_minimum_wage_does_what_it_does_to_simulated_workers():
-    workers = careers(MIXED, 6000, floor=250)
+def by_draw(**params):
+    return Market(**{name: np.atleast_2d(x) for name, x in params.items()})
+
+
+@pytest.mark.parametrize("markets", ["lognormal", "by formula", "clustered"])
+def test_a_minimum_wage_does_what_it_does_to_simulated_workers(markets):
+    p, shares = np.array([200.0, 400.0, 700.0]), np.array([0.2, 0.5, 0.3])
+    market, weights, firms = {
+        "lognormal": (by_draw(**MIXED), np.ones(1), None),
+        "by formula": (by_draw(**BASIC | {"productivity": p}), shares, None),
+        "clustered": (by_draw(reservation_wage=100.0, **RATES), np.ones(1), [(p, shares)]),
+    }[markets]
+    if markets == "lognormal":
+        workers = careers(MIXED, 6000, floor=250)
+    else:
+        own = np.repeat(p, (3000 * shares).astype(int))
+        workers = economy.careers(np.random.default_rng(1), 3000, BASIC, own, floor=250).assign(
+            p=own
+        )
     employed = workers.dropna(subset="earnings")
     markdown = 1 - employed["earnings"].sum() / employed["p"].sum()
     samples = {
@@ -123,11 +135,37 @@ def test_a_minimum_wage_does_what_it_does_to_simulated_workers():
         "jobs_lost": workers["wage"].isna(),
         "unemployment": workers["earnings"].isna(),
     }
-    market = Market(**{name: np.array([[x]]) for name, x in MIXED.items()})
-    after, before = (outcomes(market, np.ones(1), minimum).iloc[0] for minimum in (250, 0))
+    if markets == "by formula":  # Each market has a markdown of its own, and they are averaged.
+        samples["markdown"] = 1 - employed["earnings"] / employed["p"]
+    after, before = (outcomes(market, weights, minimum, firms).iloc[0] for minimum in (250, 0))
+    assert after["lowest_wage"] == pytest.approx(employed["earnings"].min(), rel=0.02)
     for name, sample in samples.items():
         assert abs(sample.mean() - after[name]) < Z * sample.sem()
         assert abs(sample.mean() - before[name]) > Z * sample.sem()
+
+
+def test_under_a_minimum_wage_no_firm_or_worker_would_do_otherwise():
+    """Each quarter of the firms makes the same profit, and the lowest offer is still accepted."""
+    workers = careers(BASIC, 3000, floor=250).dropna(subset="earnings")
+    quarter = (4 * koop.offer_cdf(workers["earnings"], 250, 400, 3)).astype(int)
+
+    def p_value(productivity):
+        profit = productivity - workers["earnings"]
+        return stats.alexandergovern(*(profit * (quarter == i) for i in range(4))).pvalue
+
+    assert p_value(400) > P > p_value(450)
+    leisure = by_draw(**BASIC).leisure(400).item()
+    assert economy.optimal_reservation_wage(leisure, 400, RATES, 250, 0) < 250
+
+
+def test_benefits_do_not_lengthen_spells_and_the_table_says_why(with_durations, fit):
+    table = with_durations.table("elasticity")
+    assert (table.loc["elasticity"] == 0).all()
+    assert "an assumption of this model" in " ".join(table.attrs["notes"])
+    low, high = (careers(BASIC | {"reservation_wage": r}, 500, r)["duration"] for r in (100, 200))
+    assert stats.ks_2samp(low, high).pvalue > P > stats.ks_2samp(low, 2 * high).pvalue
+    with pytest.raises(lz.SpecificationError, match="these data have none"):
+        fit(lz.BurdettMortensen(), [90.0, 150.0, 260.0], draws=5, tune=5).table("elasticity")
 
 
 def test_counterfactual_table(with_durations):

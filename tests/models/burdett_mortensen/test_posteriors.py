@@ -44,14 +44,16 @@ GROUPS = {
         pytest.param("productivity", "nuts", marks=pytest.mark.slow),
     ],
 )
-def test_posterior_and_evidence_match_quadrature(paper_fit, extension, sampler, validated):
+def test_posterior_and_evidence_match_quadrature(paper_fit, quietly, extension, sampler, validated):
     fit = paper_fit(extension, sampler)
     z = worst_z(fit, MOMENTS[extension])
     validated(koop_row(extension), sampler, "exact", f"quadrature, z {z:.1f}")
-    assert fit.warnings == ()
+    assert fit.converged
+    assert fit.misfit  # These are the earnings of the employed, taken for offers.
+    assert all(x in fit.misfit or x.startswith("The highest wage") for x in fit.warnings)
     assert z < Z
     for method in ("bridge", "gelfand-dey"):
-        evidence = fit.log_evidence(method)
+        evidence = quietly(fit.log_evidence, method)
         assert abs(evidence.value - EVIDENCE[extension]) < min(0.1, 3 * evidence.se)
 
 
@@ -71,7 +73,7 @@ def test_pymcs_other_samplers_match_quadrature(entrants, fit, sampler, validated
 
 
 @pytest.mark.parametrize("sampler", ["gibbs", pytest.param("nuts", marks=pytest.mark.slow)])
-def test_error_model_matches_a_grid(entrants, fit, sampler, validated):
+def test_error_model_matches_a_grid(entrants, fit, quietly, sampler, validated):
     wages = entrants["wage"].to_numpy()[:150]
     model = lz.BurdettMortensen(
         "error", priors={**lz.BurdettMortensen("error", priors="paper").priors, "error_mean": 0}
@@ -86,7 +88,8 @@ def test_error_model_matches_a_grid(entrants, fit, sampler, validated):
     z = worst_z(result, moments, rounding=5e-3)
     validated(koop_row("error"), sampler, "exact", f"a grid on 150 wages, z {z:.1f}")
     assert z < Z
-    assert abs((found := result.log_evidence()).value - evidence) < Z * np.hypot(found.se, 2e-3)
+    found = quietly(result.log_evidence)
+    assert abs(found.value - evidence) < Z * np.hypot(found.se, 2e-3)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +119,7 @@ def test_the_papers_error_sampler_does_not_mix_and_is_not_passed(paper_fit, vali
     assert any("gibbs-paper: The chains disagree" in warning for warning in comparison.warnings)
 
 
-def test_every_check_catches_a_planted_bug(entrants, paper_fit, fit, monkeypatch):
+def test_every_check_catches_a_planted_bug(entrants, paper_fit, fit, quietly, monkeypatch):
     mutant = plant(
         "burdett_mortensen.conditionals",
         "-0.5 * workers_each",
@@ -129,7 +132,7 @@ def test_every_check_catches_a_planted_bug(entrants, paper_fit, fit, monkeypatch
     assert wrong.converged
     assert worst_z(wrong, MOMENTS[None]) > Z
     assert lz.compare_fits({"wrong": wrong, "nuts": paper_fit(None, "nuts")}).verdict == "disagree"
-    evidence = wrong.log_evidence()
+    evidence = quietly(wrong.log_evidence)
     assert abs(evidence.value - EVIDENCE[None]) > 3 * evidence.se
 
 
