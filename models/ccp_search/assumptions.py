@@ -4,13 +4,14 @@ from collections.abc import Collection, Iterable
 
 from laborzoo.results.assumptions import Alternative, Assumption
 
+from ..benefits import BENEFITS
 from .checks import BINS
 from .data import Careers
 from .options import Options
 from .policy import ASSISTANCE, MAX_DAYS
 
 _SPELLS = "days_unemployed", "employed_by_horizon"
-_WITH_VALUE = *_SPELLS, "unemployment_value"
+_WITH_VALUE = "days_unemployed", "unemployment_value"
 
 
 class Restriction(Assumption):
@@ -34,7 +35,7 @@ def assumptions_of(options: Options, data: Careers) -> list[Assumption]:
     """No single wage sets a bound here, so the number of bins takes the place of trimming."""
     rho, horizon = options.discount_rate, options.horizon
     rates = _refits("discount_rate", (x for x in (0.02, 0.15) if x != rho))
-    found = [Assumption("discount_rate", rho, rates, ("wage_utility",), _WITH_VALUE)]
+    found = [Assumption("discount_rate", rho, rates, ("wage_utility",), _WITH_VALUE, BENEFITS)]
     if isinstance(bins := options.wage_bins, int) and "wage_bin" not in data.frame:
         other = bins // 2 if bins // 2 >= BINS[0] else 2 * bins
         found.append(Assumption("wage_bins", bins, _refits("wage_bins", [other])))

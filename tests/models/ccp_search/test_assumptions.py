@@ -19,7 +19,7 @@ def test_a_counterfactual_names_the_defaults_that_decide_it(quietly):
         return {x.name for x in fit.assumptions if f"Pass {x.name}=" in text}
 
     assert named(benefit_factor=1.2) == {"discount_rate", "acceptance_shift"}
-    assert named(benefit_days=20, acceptance_shift=0) == {"discount_rate", "assistance"}
+    assert named(benefit_days=20, acceptance_shift=0) == {"assistance"}
     assert "ordered logit" in " ".join(fit.summary().attrs["notes"])
 
 
