@@ -7,8 +7,8 @@ from .data import Spells
 from .options import Options
 from .priors import SCALE_NAMES, SHAPE_NAMES
 
-_FLOWS = "hazard", "mean_duration", "unemployment"
-_BEHAVIOUR = "acceptance", "mean_accepted_wage", *_FLOWS
+_SPELLS = "mean_duration", "unemployment"
+_BEHAVIOUR = "acceptance", "hazard", "mean_accepted_wage", *_SPELLS
 _DISCOUNTS = 0.95, 0.996, 0.999  # 5% a year, if periods are years, months or weeks.
 _UNEMPLOYMENT_RATES = 0.05, 0.1
 _USUAL_HAZARD = 0.2  # For data without durations.
@@ -46,8 +46,8 @@ def _resting_on_patience(fit: Fit[Options, Spells]) -> tuple[list[str], tuple[st
         incomes = [name for name in free if name.startswith("income")]
         return incomes, ("reservation_wage", *_BEHAVIOUR)
     if "arrival" in free and not fit.checked.timed.any():
-        return ["arrival", "hazard"], _FLOWS
-    return [*free, "acceptance", "hazard"], _FLOWS
+        return ["arrival", "hazard"], ("hazard", *_SPELLS)
+    return ["arrival", "acceptance", "hazard"], _SPELLS
 
 
 def _extrapolated(fit: Fit[Options, Spells]) -> list[str]:

@@ -27,8 +27,11 @@ def fitted(fit):
 
 
 @pytest.fixture(scope="module")
-def one_draw(fitted):
-    return fitted.at_draws(np.array([100, 100]))
+def certain(fit):
+    """A fit whose every draw is the truth, but for rounding."""
+    priors = TRUTH | {"income": lz.Prior("Normal", mu=TRUTH["income"], sigma=1e-6)}
+    model = lz.McCall("gamma", 0.9, separation=LOSS, priors=priors)
+    return fit(model, model.simulate(TRUTH, 50, 1), **SHORT).quiet()
 
 
 @pytest.mark.parametrize("separation", [0, LOSS, 1])
@@ -69,10 +72,10 @@ def test_job_loss_holds_in_the_simulator_the_definition_and_the_estimate(quietly
         ({"benefit_factor": 0.5, "current_benefit": 4.0}, -2.0),
     ],
 )
-def test_each_policy_does_what_it_does_to_simulated_workers(one_draw, policy, change):
-    params, rng = one_draw.parameter_draws()[0], np.random.default_rng(1)
-    r = by_values(params, policy["income"] - params["income"] if change is None else change)
-    offers, arrival = mccall.offers_of(params), params["arrival"]
+def test_each_policy_does_what_it_does_to_simulated_workers(certain, policy, change):
+    rng = np.random.default_rng(1)
+    r = by_values(TRUTH, policy["income"] - TRUTH["income"] if change is None else change)
+    offers, arrival = mccall.offers_of(TRUTH), TRUTH["arrival"]
     duration, wage = mccall.live(rng, offers, r, arrival, 20_000)
     lived = {
         "acceptance": offers.rvs(20_000, random_state=rng) >= r,
@@ -81,7 +84,7 @@ def test_each_policy_does_what_it_does_to_simulated_workers(one_draw, policy, ch
         "mean_accepted_wage": wage,
         "unemployment": mccall.out_of_work(rng, offers, r, arrival, LOSS, 20_000, periods=50),
     }
-    table = one_draw.counterfactual(**policy)
+    table = certain.counterfactual(**policy)
     assert list(table.index) == ["reservation_wage", *lived]
     assert table.loc["reservation_wage", "mean"] == pytest.approx(r, rel=GRID)
     for name, each in lived.items():
@@ -100,14 +103,13 @@ def test_the_table_says_how_a_benefit_was_read(fitted):
         fitted.counterfactual(income=1, benefit_change=2)
 
 
-def test_the_elasticity_is_that_of_value_iteration(one_draw):
-    params = one_draw.parameter_draws()[0]
-    less, more = (mccall.offers_of(params).logsf(by_values(params, x)) for x in (-0.02, 0.02))
+def test_the_elasticity_is_that_of_value_iteration(certain):
+    less, more = (mccall.offers_of(TRUTH).logsf(by_values(TRUTH, x)) for x in (-0.02, 0.02))
     slope = (less - more) / 0.04
-    table = one_draw.table("elasticity", current_benefit=3)
+    table = certain.table("elasticity", current_benefit=3)
     np.testing.assert_allclose(table["mean"], [3 * slope, slope], rtol=1e-3)
-    table = one_draw.table("elasticity")
-    half = one_draw.data["wage"].median() / 2
+    table = certain.table("elasticity")
+    half = certain.data["wage"].median() / 2
     assert table.loc["elasticity", "mean"] == pytest.approx(half * slope, rel=1e-3)
     assert "half the typical wage" in str(table.attrs["notes"])
 
