@@ -52,6 +52,16 @@ def columns_of(results: Any, level: float, variables: Any = None) -> dict[str, C
     return columns
 
 
+def remarks(simulated: bool, misfit: bool, converged: bool) -> tuple[str, ...]:
+    """What must stay beside the numbers in a paper."""
+    said = {
+        "Simulated data": simulated,
+        "The model does not describe the data": misfit,
+        "The chains have not converged": not converged,
+    }
+    return tuple(remark for remark, applies in said.items() if applies)
+
+
 def scalars(values: Mapping[str, Any]) -> dict[str, float]:
     """Those that are one number."""
     return {name: float(value) for name, value in values.items() if np.ndim(value) == 0}

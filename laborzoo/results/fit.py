@@ -15,7 +15,7 @@ from laborzoo.errors import LaborzooError, SpecificationError, warn_of
 from laborzoo.inference.evidence import Evidence
 from laborzoo.results import storage
 from laborzoo.results.check import OVERALL, Check
-from laborzoo.results.columns import Column, scalars
+from laborzoo.results.columns import Column, remarks, scalars
 from laborzoo.results.drawing import chosen
 from laborzoo.results.fitted import MOST_GROUPS, Fitted
 from laborzoo.results.fitted import fixed_values as fixed_values
@@ -61,7 +61,12 @@ class Fit[M, D](Fitted[M, D], Tabulated):
         outcomes, terms = table.index.unique(-1), self.description.terms
         warn_of(cautions := [text for x in self._defaults for text in x.caution(outcomes, policy)])
         table = noted(table, *cautions)
-        table.attrs |= {"level": level, "terms": {x: terms[x] for x in outcomes if x in terms}}
+        table.attrs |= {  # For ``to_latex``.
+            "level": level,
+            "terms": {x: terms[x] for x in outcomes if x in terms},
+            "warnings": (*self.warnings, *cautions),
+            "remarks": remarks("simulated" in self.data, bool(self.misfit), self.converged),
+        }
         return table
 
     def check(

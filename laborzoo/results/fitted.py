@@ -225,7 +225,9 @@ class Fitted[M, D](Sampled):
             kept = group.isel(at).drop_vars(["chain", "draw"], errors="ignore").rename(kept="draw")
             groups[name] = kept.assign_coords(draw=range(draw.size)).expand_dims(chain=[0])
         other = replace(self, idata=xr.DataTree.from_dict(groups))
-        vars(other).update(warnings=(), checked=self.checked)
+        vars(other).update(
+            warnings=(), checked=self.checked, _sampling_problems=self._sampling_problems
+        )
         return other
 
     def log_prior(self) -> np.ndarray:

@@ -14,7 +14,7 @@ import pandas as pd
 from laborzoo.arguments import probability, whole_number
 from laborzoo.errors import SpecificationError, unknown
 from laborzoo.results import storage
-from laborzoo.results.columns import Column, columns_of, rounded, row_names
+from laborzoo.results.columns import Column, columns_of, remarks, rounded, row_names
 from laborzoo.results.description import Term
 from laborzoo.results.diagnostics import variable_of
 from laborzoo.results.noted import is_counterfactual, notes_of
@@ -173,8 +173,12 @@ def _of_policy(table: pd.DataFrame, variables: Sequence[str] | None, style: _Sty
         below = [_interval(*map(_number, pair)) if pair else "" for pair in ends]
         body += style.rows(label, [f"${_number(cell)}$" for cell in cells], below)
     brackets = f"Brackets hold {f'{100 * level:g}% ' if level else ''}intervals."
-    notes = [brackets] * ("change_lower" in table) + [*notes_of(table)]
-    return _Table([], ["Before", "After", "Change"], body, notes)
+    warnings, notes = table.attrs.get("warnings", ()), [brackets] * ("change_lower" in table)
+    notes += [note for note in notes_of(table) if note not in warnings]
+    notes += [f"{remark}." for remark in table.attrs.get("remarks", ())]
+    return _Table(
+        [f"Warning: {text}" for text in warnings], ["Before", "After", "Change"], body, notes
+    )
 
 
 def _interval(lower: str, upper: str) -> str:
@@ -227,11 +231,7 @@ def _notes(columns: Mapping[str, Column], intervals: bool, level: float) -> Iter
         yield f"Posterior means, above {below}."
     if not all(column.sampler for column in columns.values()):
         yield "ML: maximum likelihood, above standard errors."
-    remarks = {
-        "Simulated data": [name for name, c in columns.items() if c.simulated],
-        "The model does not describe the data": [n for n, c in columns.items() if c.misfit],
-        "The chains have not converged": [name for name, c in columns.items() if not c.converged],
-    }
-    for remark, names in remarks.items():
-        if names:
-            yield f"{remark}." if len(names) == len(columns) else f"{remark}: {', '.join(names)}."
+    said = {name: remarks(c.simulated, c.misfit, c.converged) for name, c in columns.items()}
+    for remark in dict.fromkeys(remark for each in said.values() for remark in each):
+        names = [name for name, each in said.items() if remark in each]
+        yield f"{remark}." if len(names) == len(columns) else f"{remark}: {', '.join(names)}."

@@ -166,7 +166,8 @@ def _refitted(
         except LaborzooError as error:
             doubts.append(f"With {label} the model cannot be fitted, so that is left out. {error}")
             continue
-        notes += [f"With {label}: {x}" for x in other.caveats if x not in fit.caveats]
+        new = (x for x in other.caveats if x not in (*fit.caveats, *other.misfit))
+        notes += [f"With {label}: {text}" for text in new]
         if not other.converged:
             doubts.append(
                 f"With {label} the chains have not converged. Raise draws in fit_options."

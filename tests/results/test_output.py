@@ -224,7 +224,10 @@ def test_latex_in_symbols_and_words(wage_fit, quietly):
 
 def test_a_counterfactual_in_latex(wage_fit, quietly):
     table = quietly(wage_fit.counterfactual, 0.9, minimum_wage=[150, 200])
-    lines = lz.to_latex(table, variables=["mean_offer"]).splitlines()
+    text = lz.to_latex(table, variables=["mean_offer"])
+    assert "% Warning: kappa=2.0 is a default" in text
+    assert r"\footnotesize Simulated data." in text
+    lines = [line for line in text.splitlines() if not line.startswith("% Warning")]
     assert lines[3] == r" & Before & After & Change \\"
     label, *cells = lines[7].removesuffix(r" \\").split(" & ")
     row = table.loc[200, "mean_offer"]
