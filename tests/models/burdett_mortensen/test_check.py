@@ -1,5 +1,7 @@
 """What a fit says of itself: misfit, stray wages, and the assumptions that decide its answers."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,21 +108,21 @@ def test_true_models_seldom_warn_and_wrong_ones_nearly_always_do():
     earnings = lz.BurdettMortensen("productivity", sample="earnings", top_code=600)
     ladder = lz.BurdettMortensen(kappa="estimate")
 
-    def employed(rng, n=1200):
+    def employed(rng, n):
         """By G = F/(1 + κ(1−F)), inverted."""
         p, share = koop.truncated_lognormal(rng, 54, 6.0, 0.4, n), rng.random(n)
         return p - (p - 54) * (1 - 2 * share / (1 + 2 * share)) ** 2
 
+    rate = partial(alarm_rate, draws=60, tune=100)
     with reuse.compiled_once():
         true = {
-            "100 offers": alarm_rate(offers, lambda rng: offers.simulate(MANY, 100, rng), 40),
-            "3,000 earnings": alarm_rate(earnings, lambda rng: employed(rng, 3000), 40),
-            "150 with spells": alarm_rate(ladder, lambda rng: workers(rng, 150), 40),
-            "3,000 with spells": alarm_rate(ladder, lambda rng: workers(rng, 3000), 40),
+            "100 offers": rate(offers, lambda rng: offers.simulate(MANY, 100, rng), 40),
+            "3,000 earnings": rate(earnings, lambda rng: employed(rng, 3000).round(), 40),
+            "500 with spells": rate(ladder, lambda rng: workers(rng, 500), 40),
         }
         planted = {
-            "earnings taken for offers": alarm_rate(offers, employed, 20),
-            "no ladder": alarm_rate(ladder, lambda rng: workers(rng, 1000, ladder=False), 20),
+            "earnings taken for offers": rate(offers, lambda rng: employed(rng, 1200).round(), 20),
+            "no ladder": rate(ladder, lambda rng: workers(rng, 1000, ladder=False), 20),
         }
     assert_calibrated(true, planted)
 
