@@ -17,6 +17,8 @@ from .options import MAX_TYPES, Options
 from .simulator import levels_given_spells, search
 
 _HIRES = 0.0, 0.25, 0.5, 0.75, 0.9, 0.97  # The quantiles at which survival is compared.
+_BANDS = 0.5, 0.75, 0.9  # Of the spells with a wage. The longest say most about reservation wages.
+_QUARTILES = {"lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75}
 _CLOSINGS = 3
 
 
@@ -102,21 +104,17 @@ def _of_wages(
         level = (np.cumsum(chances, axis=1)[row, :-1] <= rng.random((who.size, 1))).sum(axis=1)
         out[:] = rng.lognormal(market.log_wages[own, level], market.error_sd[own, level])
 
-    remedy = _more_flexible(options, wages=True)
-    ends = np.unique(np.quantile(duration, [1 / 3, 2 / 3], method="lower")).astype(int)
-    band, median = np.searchsorted(ends, duration), np.median(wage)
-    starts = {k: int(duration[band == k].min()) for k in np.unique(band)}
-    lasts = duration + data.width[data.has_wage] - 1
-    labels = [
-        f"wages above the median after durations of {start} to {lasts[band == k].max():.0f}"
-        for k, start in starts.items()
-    ]
+    band = np.searchsorted(np.quantile(duration, _BANDS, method="lower"), duration)
+    among, last = band[:, None] == np.unique(band), duration + data.width[data.has_wage] - 1
+    spans = [f"{duration[x].min():.0f} to {last[x].max():.0f}" for x in among.T]
+    labels = [f"wages above the {name} after durations {x}" for name in _QUARTILES for x in spans]
+    cuts, remedy = np.quantile(wage, [*_QUARTILES.values()]), _more_flexible(options, wages=True)
 
-    def high(wages: np.ndarray, bands: np.ndarray) -> np.ndarray:
-        among = bands[:, None] == list(starts)
-        return ratio((np.sign(wages - median) + 1) / 2 @ among, among.sum(axis=0))
+    def above(wages: np.ndarray, bands: np.ndarray) -> np.ndarray:
+        counts = [(np.sign(wages - cut) + 1) / 2 @ bands for cut in cuts]  # A tie counts half.
+        return np.hstack([ratio(count, bands.sum(axis=0)) for count in counts])
 
-    by_spell = high(wage, band), high(drawn, band[who]), np.bincount(band)[list(starts)]
+    by_spell = above(wage, among), above(drawn, among[who]), np.tile(among.sum(axis=0), cuts.size)
     return [
         wage_shares(Sample(wage), Sample(drawn), remedy=remedy),
         Shares("wages by duration", labels, *by_spell, remedy),
@@ -137,4 +135,5 @@ def _more_flexible(options: Options, wages: bool = False) -> str:
     }
     unused = [way for way, is_open in ways.items() if is_open]
     tried = f"For the {'wages' if wages else 'spells'}, try {', or '.join(unused)}." * bool(unused)
-    return tried if wages else f"{tried} No mixture of types has a hazard that rises.".strip()
+    never = "wages that fall" if wages else "a hazard that rises"
+    return f"{tried} No mixture of types has {never} with duration.".strip()

@@ -31,7 +31,8 @@ from .options import Options
 type Source = Fit | Estimate | Params
 
 _ROWS = 200_000  # Draws times markets.
-_LONG_TAIL = "A few very long waits decide its posterior mean and sd, so read lower and upper."
+_WIDE = 4  # The upper end of an interval, over its lower end.
+_LONG_TAIL = "A few very long waits can decide its posterior mean and sd, so read lower and upper."
 
 
 class Reports(Options, Model[Spells]):
@@ -307,7 +308,7 @@ def _qualified(
     """Outcomes with what they rest on, and without an unemployment rate that is only assumed."""
     table = noted(table, _about_duration(source, horizon))
     waits = table[table.index.get_level_values("outcome") == "mean_duration"]
-    if (waits["sd"] > waits["upper"] - waits["lower"]).any():
+    if (waits["upper"] > _WIDE * waits["lower"]).any():
         table = noted(table, _LONG_TAIL)
     unseen = isinstance(source, Fit) and identification.exits_are_assumed_away(
         source.checked, source.priors

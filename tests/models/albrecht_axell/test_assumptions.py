@@ -24,8 +24,8 @@ def test_what_was_never_chosen_is_named_unasked():
     assert "decides leisure" in default.summary().attrs["notes"][0]
     with pytest.warns(lz.TrustWarning, match="discount=0.999 is a default .* effect on welfare"):
         default.model.counterfactual(default, minimum_wage=230)
-    assert "can reverse the sign" in repr(chosen.counterfactual(benefit_level=5))
-    assert "can reverse the sign" in repr(chosen.table("elasticity"))
+    assert "can reverse the sign" in str(chosen.counterfactual(benefit_level=5).attrs["notes"])
+    assert "can reverse the sign" in str(chosen.table("elasticity").attrs["notes"])
     blind = at(chosen.model, ECONOMY, data.drop(columns="exited"))
     assert blind.table("outcomes")["mean"].isna().tolist().count(True) == 1
 
@@ -43,7 +43,7 @@ def test_the_types_decide_the_mixture_and_the_exit_rate_unemployment(nlsy, fit, 
     assert "notes" not in result.summary().attrs
     three = fit(lz.AlbrechtAxell(equilibrium=False), nlsy, **SHORT | {"draws": 4000})
     assert "types=3 is a default" in three.summary().attrs["notes"][0]
-    assert "very long waits" in repr(quietly(three.table, "outcomes"))
+    assert "very long waits" in quietly(three.table, "outcomes").attrs["notes"][1]
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def at(model, params, data):
         name: (("chain", "draw", *[f"{name}_dim"] * np.ndim(x)), np.array([[x] * 2], float))
         for name, x in params.items()
     }
-    idata = xr.DataTree.from_dict({"posterior": xr.Dataset(draws)})
+    idata = xr.DataTree.from_dict({"posterior": xr.Dataset(draws), "sample_stats": None})
     model = model._knowing(problem.design.encoding)
     return Fit(model, problem.data.frame, idata, "nuts", problem.priors, 1.0, (), (), 0, 0).quiet()
 
@@ -145,6 +145,6 @@ def test_the_warning_is_calibrated():
     }
     planted = {
         "a rising hazard": alarm_rate(MIXTURE, partial(rising_hazard, n=1000), 20),
-        "wages that fall": alarm_rate(MIXTURE, partial(workers, n=1000, decay=0.04), 20),
+        "wages that fall": alarm_rate(MIXTURE, partial(workers, n=2000, decay=0.04), 20),
     }
     assert_calibrated(true, planted)

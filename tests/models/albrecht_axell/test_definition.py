@@ -155,7 +155,7 @@ def at_the_truth():
         name: (("chain", "draw", *[f"{name}_dim"] * np.ndim(x)), np.array([[x] * 2], float))
         for name, x in params.items()
     }
-    idata = xr.DataTree.from_dict({"posterior": xr.Dataset(draws)})
+    idata = xr.DataTree.from_dict({"posterior": xr.Dataset(draws), "sample_stats": None})
     model = VARIED._knowing(problem.design.encoding)
     found = Fit(model, problem.data.frame, idata, "nuts", problem.priors, 1.0, (), (), 0.0, 0.0)
     return found._with_data(found.data)
