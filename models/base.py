@@ -438,9 +438,9 @@ class Model[D: Data](Chosen, ABC):
 
     def _refit(self, fit: Fit, alternative: Alternative, **options: Any) -> Fit:
         """It keeps the fit's wage scale, and those of the user's priors that still apply."""
-        changes = dict(alternative.options)
+        changes: dict[str, Any] = dict(alternative.options)
         priors = {name: changes.pop(name) for name in self._all_parameters() if name in changes}
-        priors |= changes.pop("priors", {})  # type: ignore[arg-type]
+        priors |= changes.pop("priors", {})
         given = self._options() | {"wage_scale": fit.wage_scale} | changes
         known, before = type(self)(**given)._all_parameters(), self._all_parameters()
         own = {

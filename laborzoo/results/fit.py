@@ -20,7 +20,7 @@ from laborzoo.results.drawing import chosen
 from laborzoo.results.fitted import MOST_GROUPS, Fitted
 from laborzoo.results.fitted import fixed_values as fixed_values
 from laborzoo.results.noted import noted, notes_of
-from laborzoo.results.sensitivity import Chosen, Sensitivity, quantities, vary
+from laborzoo.results.sensitivity import Chosen, Sensitivity, vary
 from laborzoo.results.shares import Effort
 from laborzoo.results.tabulated import Tabulated
 
@@ -109,22 +109,8 @@ class Fit[M, D](Fitted[M, D], Tabulated):
         Most alternatives take a fit each, to which ``fit_options`` go. ``assumptions`` picks some
         by name, as in ``["kappa", "priors"]``, or with values, as in ``{"kappa": [1, 5]}``.
         """
-        level, make = probability("level", level), self._hooks._tables().get("outcomes")
-        try:
-            make and make(self.quiet(), level=level)
-        except SpecificationError:  # These data do not identify the outcomes.
-            make = None
-
-        def answers(fit: Self, given: Mapping[str, Any]) -> pd.DataFrame:
-            hooks, outcomes, effects = fit._hooks, None, None
-            if make and (own := hooks._tables().get("outcomes")):
-                outcomes = own(fit, level=level, **given)
-            if policy:
-                effects = hooks._counterfactual(fit, level, **policy | given)
-            return quantities(None if given else fit, outcomes, effects, level)
-
-        rng = generator(random_seed)
-        result = vary(self, answers, assumptions, level, rng, fit_options or {})
+        level, rng = probability("level", level), generator(random_seed)
+        result = vary(self, policy, assumptions, level, rng, fit_options or {})
         self.warn()
         return result
 

@@ -1,9 +1,10 @@
 """How far each answer of a fit moves with what was assumed, and with the priors."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from laborzoo.results.assumptions import Alternative, Assumption
 from laborzoo.results.diagnostics import describe, variable_of
 from laborzoo.results.display import Displayed
 from laborzoo.results.drawing import panels
-from laborzoo.results.fitted import Fitted
+from laborzoo.results.fitted import Fitted, Specification
 from laborzoo.results.policy import row_cases
 
 if TYPE_CHECKING:
@@ -97,15 +98,15 @@ class _Case(NamedTuple):
 
 def vary(
     fit: Fitted,
-    answers: Callable[[Any, Mapping[str, object]], pd.DataFrame],
+    policy: Mapping[str, Any],
     chosen: Chosen,
     level: float,
     rng: Generator,
     fit_options: Mapping[str, Any],
 ) -> Sensitivity:
-    """``answers`` gives a fit's quantities, under any keywords of an alternative."""
+    """See ``Fit.sensitivity``."""
     assumptions, with_priors = _choose(fit.assumptions, chosen)
-    own = answers(fit.quiet(), {}).rename(columns={"mean": "estimate"})
+    own = _answers(fit.quiet(), level, policy, {}).rename(columns={"mean": "estimate"})
     notes: list[str] = []
     doubts: list[str] = []
     cases = list(_refitted(fit, assumptions, rng, fit_options, notes, doubts))
@@ -115,7 +116,9 @@ def vary(
         cases += scaled
     if not cases:
         raise SpecificationError(" ".join(["No alternative could be fitted.", *doubts]))
-    table = pd.concat([_beside(fit, own, case, answers, notes) for case in cases]).reset_index()
+    table = pd.concat(
+        [_beside(fit, own, case, level, policy, notes) for case in cases]
+    ).reset_index()
     table["rank"] = own.index.get_indexer(table["quantity"])
     table["size"] = -table["shift"].abs()
     table = table.sort_values(["rank", "size"]).drop(columns=["rank", "size"])
@@ -138,7 +141,7 @@ def _choose(offered: Sequence[Assumption], chosen: Chosen) -> tuple[list[Assumpt
             assumptions += [known[name]] if name in known else []
             continue
         like = known[name].alternatives[0] if name in known else Alternative("")
-        if name not in (*like.options, *like.given) or np.ndim(values) != 1:
+        if name not in (*like.options, *like.given) or np.array(values, object).ndim != 1:
             raise SpecificationError(f"Give {name} None, or if it is an option a list of values.")
         field = "given" if like.given else "options"
         each = [Alternative(f"{name} = {x}", **{field: {name: x}}) for x in values]  # type: ignore[arg-type]
@@ -210,16 +213,15 @@ def _beside(
     fit: Fitted,
     own: pd.DataFrame,
     case: _Case,
-    answers: Callable[..., pd.DataFrame],
+    level: float,
+    policy: Mapping[str, Any],
     notes: list[str],
 ) -> pd.DataFrame:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TrustWarning)
-        under = answers(case.fit.quiet(), case.given)["mean"]
+        under = _answers(case.fit.quiet(), level, policy, case.given)["mean"]
     notes += [f"With {case.label}: {warning.message}" for warning in caught]
-    terms, theirs = fit.description.terms, case.fit.description.terms
-    in_other_units = [name for name, x in terms.items() if theirs.get(name, x).unit != x.unit]
-    under = under[~under.index.map(variable_of).isin(in_other_units)]
+    under = under[~under.index.map(variable_of).isin(_redefined(fit, case.fit))]
     table = own.join(under.rename("under"), how="inner").rename_axis("quantity")
     shift = table["under"] - table["estimate"]
     shift = shift.mask(shift.abs() <= 1e-9 * table["estimate"].abs(), 0.0)  # Rounding.
@@ -235,18 +237,33 @@ def _beside(
     )
 
 
-def quantities(
-    fit: Fitted | None, outcomes: pd.DataFrame | None, effects: pd.DataFrame | None, level: float
+def _redefined(fit: Fitted, other: Fitted) -> list[str]:
+    """Names that mean something else in the other fit: in another unit, or over other types."""
+    terms, draws = other.description.terms, other.idata["posterior"].data_vars
+    names = [n for n, x in fit.description.terms.items() if terms.get(n, x).unit != x.unit]
+    ours = fit.idata["posterior"].data_vars.items()
+    return names + [n for n, x in ours if draws.get(n, x).shape[2:] != x.shape[2:]]
+
+
+def _answers(
+    fit: Fitted, level: float, policy: Mapping[str, Any], given: Mapping[str, object]
 ) -> pd.DataFrame:
     """The mean and the interval of a policy's effects, a fit's variables and its outcomes."""
-    columns, parts = ["mean", "lower", "upper"], []
-    if effects is not None:
+    columns, parts, model = ["mean", "lower", "upper"], [], cast(Specification, fit.model)
+    if policy:
+        effects = model._counterfactual(fit, level, **{**policy, **given})
         labels = [EFFECT + ", ".join(filter(None, case)) for case in row_cases(effects)]
-        changes = pd.DataFrame(effects)[[f"change_{name}" for name in columns]]
+        changes = effects[[f"change_{name}" for name in columns]]
         parts.append(changes.set_axis(columns, axis="columns").set_axis(labels))
-    if fit is not None:
+    options = {"outcomes": given}
+    if not given:
         parts.append(pd.DataFrame({n: describe(x, level) for n, x in fit.scalar_draws.items()}).T)
-    if outcomes is not None:
-        parts.append(pd.DataFrame(outcomes))
-    table = pd.concat([part[columns] for part in parts])
+        options["elasticity"] = {name: x for name, x in policy.items() if name == "current_benefit"}
+    for kind, make in model._tables().items():
+        if kind in options:
+            with suppress(SpecificationError):  # Not all data identify it. ``table`` says why.
+                parts.append(make(fit, level=level, **options[kind]))
+    table = pd.concat(
+        [pd.DataFrame(part)[columns] for part in parts] or [pd.DataFrame(columns=columns)]
+    )
     return table[~table.index.duplicated(keep="last")]
