@@ -23,7 +23,8 @@ def assumptions(fit: Fit[Options, Workers]) -> list[Assumption]:
     if options.mixing == "normal":
         other = _instead("sample", "earnings" if options.sample == "offers" else "offers")
         # In the basic model the lowest and the highest wage set r and p, whatever the sample.
-        decided = ((*_ONE_MARKET, "log_productivity_mean"), effects) if options.extension else ()
+        levels = "log_productivity_mean" if options.markets_differ else "reservation_wage"
+        decided = ((levels, "markdown", "leisure"), effects) if options.extension else ()
         found.append(Assumption("sample", options.sample, [other], *decided))
     if options.has_error and options.mixing == "normal":
         other = _instead("error", "multiplicative" if options.error == "additive" else "additive")

@@ -101,6 +101,9 @@ def _readings(options: Options) -> list[str]:
         "The data are read as earnings, so mean_earnings describes them. mean_offer is what the "
         "model infers for hires from unemployment.": options.sample == "earnings",
         "Wages are true ones, without measurement error.": options.has_error,
+        "An error in logs with a mean of 0 makes reports exceed true wages on average.": (
+            options.error == "multiplicative"
+        ),
         "Each outcome is a mean over the data's workers, and each wage outcome over those who "
         "keep their jobs.": bool(options.formulas),
     }

@@ -55,8 +55,10 @@ def assert_declared(result, quietly, names=None):
 
 @pytest.mark.slow
 def test_the_kind_of_error_decides_what_it_is_said_to(fit, entrants, quietly):
-    result = fit(lz.BurdettMortensen("error", error="multiplicative"), entrants, **RUN)
-    assert_declared(result, quietly, ["error", "error_mean"])
+    model = lz.BurdettMortensen("error", sample="earnings", error="multiplicative")
+    result = fit(model, entrants, cores=1)
+    assert result.warnings == ()
+    assert_declared(result, quietly, ["error"])
 
 
 def test_a_dirichlet_fit_is_checked_against_its_clusters(fit):
