@@ -28,8 +28,15 @@ def offer_cdf(w, r, p, kappa):
     return (1 + kappa) / kappa * (1 - np.sqrt((p - w) / (p - r)))
 
 
+def wage_at_rank(rank, r, p, kappa, sample):
+    """The inverse of F or, for earnings, of G = F/(1 + κ(1−F))."""
+    if sample == "earnings":
+        rank = rank * (1 + kappa) / (1 + kappa * rank)
+    return p - (p - r) * (1 - rank * kappa / (1 + kappa)) ** 2
+
+
 def draw_offers(rng, r, p, kappa, n):
-    return p - (p - r) * (1 - rng.random(n) * kappa / (1 + kappa)) ** 2
+    return wage_at_rank(rng.random(n), r, p, kappa, "offers")
 
 
 def normal_pdf(x, mean, sd):
@@ -106,6 +113,82 @@ def job_density(wage, params, sample="offers", spell=None, top_coded=False):
         tolerance,
     )
     return total / special.ndtr((mean - math.log(r)) / sd)
+
+
+def _unit_rule(size):
+    nodes, weights = special.roots_legendre(size)
+    return (nodes + 1) / 2, weights / 2
+
+
+def likelihood_by_draw(wage, top_coded, draws, sample):
+    """``job_density`` for arrays of parameters, by fixed rules over a wage's rank in its market."""
+    given = {name: x[:, None] for name, x in draws.items()}
+    r, kappa = given["reservation_wage"], given.get("kappa", np.full((1, 1), 2.0))
+
+    def reported(p):
+        ranks, weights = _unit_rule(48)
+        true_wage = wage_at_rank(ranks, r, p, kappa, sample)
+        z = (true_wage - given["error_mean"] - wage) / given["error_sd"]
+        if top_coded:
+            return special.ndtr(z) @ weights
+        return np.exp(-z * z / 2) @ weights / (draws["error_sd"] * math.sqrt(2 * math.pi))
+
+    if "productivity" in given and "error_sd" in given:
+        return reported(given["productivity"])
+    if "productivity" in given:
+        p = given["productivity"]
+        better = 1 - offer_cdf(wage, r, p, kappa)
+        climb = 1 + kappa * better if sample == "earnings" else None
+        if top_coded:
+            return (better if climb is None else 1 - (1 - better) / climb)[:, 0].clip(0)
+        paid = (r <= wage) & (wage <= max_wage(r, p, kappa))
+        density = paid * (1 + kappa) / (2 * kappa) / np.sqrt(np.abs((p - r) * (p - wage)))
+        return (density if climb is None else density * (1 + kappa) / climb**2)[:, 0]
+
+    mean, sd = given["log_productivity_mean"], given["log_productivity_sd"]
+    lowest = (np.log(r) - mean) / sd
+    if "error_sd" in given:
+        width, total = np.maximum(lowest, 0) + 5 - lowest, 0.0
+        for node, weight in zip(*_unit_rule(48), strict=True):
+            z = lowest + width * node
+            mass = weight * width * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+            total += mass[:, 0] * reported(np.exp(mean + sd * z))
+    else:  # At each rank, one productivity pays this wage. Low ranks matter, so go by their logs.
+        nodes, weights = _unit_rule(96)
+        ranks = np.exp(-16 * nodes)
+        share = wage_at_rank(ranks, 0.0, 1.0, kappa, sample)
+        p = r + np.maximum(wage - r, 0) / share
+        z = (np.log(p) - mean) / sd
+        if top_coded:
+            terms = special.ndtr(-z)
+        else:
+            terms = (wage > r) * np.exp(-z * z / 2) / (p * sd * share * math.sqrt(2 * math.pi))
+        total = terms @ (16 * ranks * weights)
+    return total / special.ndtr(-lowest[:, 0])
+
+
+def posterior_by_importance(wages, top_coded, sample, priors, proposals=None, power=10, runs=16):
+    """(mean, sd) by variable, and the largest standard error of any of those, in sds.
+
+    ``priors`` holds SciPy distributions. Quasi-random draws come from them, or from ``proposals``.
+    """
+    sources = priors | (proposals or {})
+    rows, ties = np.unique(np.column_stack([wages, top_coded]), axis=0, return_counts=True)
+    found = []
+    for run in range(runs):
+        u = stats.qmc.Sobol(len(priors), bits=52, rng=run).random_base2(power).T
+        draws = {name: source.ppf(u[i]) for i, (name, source) in enumerate(sources.items())}
+        ordered = draws.get("productivity", np.inf) > draws["reservation_wage"]
+        draws = {name: x[ordered] for name, x in draws.items()}
+        log_weight = sum(priors[n].logpdf(x) - sources[n].logpdf(x) for n, x in draws.items())
+        for (wage, capped), count in zip(rows, ties, strict=True):
+            log_weight += special.xlogy(count, likelihood_by_draw(wage, capped, draws, sample))
+        values, weights = np.array([*draws.values()]), special.softmax(log_weight)
+        means = values @ weights
+        found.append([means, np.sqrt((values - means[:, None]) ** 2 @ weights)])
+    means, sds = np.mean(found, axis=0)
+    error = (stats.sem(found, axis=0) / sds).max()
+    return dict(zip(priors, zip(means, sds, strict=True), strict=True)), error
 
 
 def clusterings(items):

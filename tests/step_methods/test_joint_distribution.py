@@ -20,6 +20,13 @@ PRIORS = {
     "concentration": (3.0, 1.5),
     "kappa": 2.0,
 }
+# Caps that lie on either side of r, of the other wages and of h. Two wages are always exact.
+CAPS = np.array([120.0, np.inf, 80.0, np.inf, 105.0])
+SAMPLES = {
+    "earnings": ("earnings", np.inf),
+    "top-coded offers": ("offers", CAPS),
+    "top-coded earnings": ("earnings", CAPS),
+}
 SWEEPERS = {
     "basic": "BasicSweeper",
     "productivity": "ProductivitySweeper",
@@ -42,7 +49,7 @@ def draw_prior(rng, names, fixed, n=400_000):
     return np.column_stack([draws[name][ordered] for name in names])
 
 
-def draw_wages(rng, theta, latent):
+def draw_wages(rng, theta, latent, sample):
     """``latent`` is None for fresh values, or the clusters that a Dirichlet chain carries."""
     r, p, error = theta["reservation_wage"], theta.get("productivity"), 0.0
     if p is None and latent is None:
@@ -57,18 +64,19 @@ def draw_wages(rng, theta, latent):
             if latent is None
             else latent
         )
-    return koop.draw_offers(rng, r, p, 2.0, WORKERS) - error
+    return koop.wage_at_rank(rng.random(WORKERS), r, p, 2.0, sample) - error
 
 
-def worst_z(kind, improved, steps, **fixed):
-    rng = np.random.default_rng(1)
+def worst_z(kind, improved, steps, seen=None, **fixed):
+    """``seen`` is one of ``SAMPLES``, or None for exact offers."""
+    rng, (sample, caps) = np.random.default_rng(1), SAMPLES[seen] if seen else ("offers", np.inf)
     names = [name for name in kind.places if name not in ("kappa", *fixed)]
     prior, given = draw_prior(rng, names, fixed), PRIORS | fixed
     x, latent, chain = prior[0], None, []
     for _ in range(steps):
-        sweeper = kind(
-            draw_wages(rng, fixed | dict(zip(names, x, strict=True)), latent), given, improved
-        )
+        wage = draw_wages(rng, fixed | dict(zip(names, x, strict=True)), latent, sample)
+        how = {"earnings": sample == "earnings", "top_coded": wage >= caps} if seen else {}
+        sweeper = kind(np.minimum(wage, caps), given, improved, **how)
         sweeper.moves = min(sweeper.moves, 2)
         if latent is not None:
             sweeper.latents[:] = latent[sweeper.order]
@@ -83,8 +91,9 @@ def worst_z(kind, improved, steps, **fixed):
     return max(scores)
 
 
-def row(module, improved):
+def row(module, improved, seen=None):
     name = koop_row(module.removeprefix("dirichlet_"), "dirichlet" in module)
+    name += ", earnings or top-coding" * bool(seen)
     return name, "gibbs" if improved else "gibbs-paper"
 
 
@@ -108,6 +117,15 @@ def test_sampler_keeps_the_joint_distribution(module, improved, steps, validated
     assert z < Z
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seen", SAMPLES)
+@pytest.mark.parametrize(("module", "improved"), [x for x in SAMPLERS if "dirichlet" not in x[0]])
+def test_earnings_and_top_coding_keep_the_joint_distribution(module, improved, seen, validated):
+    z = worst_z(sweeper_of(module), improved, 10_000, seen)
+    validated(*row(module, improved, seen), "joint", f"{seen}, z {z:.1f}")
+    assert z < Z
+
+
 @pytest.mark.parametrize(
     ("module", "fixed"),
     [
@@ -124,12 +142,12 @@ def test_with_a_parameter_fixed(module, fixed):
     assert worst_z(sweeper_of(module), True, 8000, **fixed) < Z
 
 
-def bug(name, *details, slow=False):
-    return pytest.param(name, *details, id=name, marks=[pytest.mark.slow] * slow)
+def bug(name, *details, seen=None, slow=False):
+    return pytest.param(name, *details, seen, id=name, marks=[pytest.mark.slow] * slow)
 
 
 @pytest.mark.parametrize(
-    ("name", "module", "improved", "file", "old", "new"),
+    ("name", "module", "improved", "file", "old", "new", "seen"),
     [
         bug(
             "wrong power in A.1",
@@ -229,10 +247,81 @@ def bug(name, *details, slow=False):
             "pass",
             slow=True,
         ),
+        bug(
+            "the offers' power in A.2",
+            "basic",
+            False,
+            "burdett_mortensen.conditionals",
+            "0.5 * surpluses - 1.5 * margins if earnings else ",
+            "",
+            seen="earnings",
+            slow=True,
+        ),
+        bug(
+            "caps left out of the collapsed move",
+            "basic",
+            True,
+            "burdett_mortensen.basic",
+            "wages.ties[j] *",
+            "0 *",
+            seen="top-coded offers",
+            slow=True,
+        ),
+        bug(
+            "productivity drawn as for an offer",
+            "productivity",
+            False,
+            "burdett_mortensen.productivity",
+            "if top_coded or is_earnings(state):",
+            "if top_coded:",
+            seen="earnings",
+            slow=True,
+        ),
+        bug(
+            "caps collapsed as exact wages",
+            "productivity",
+            True,
+            "burdett_mortensen.productivity",
+            "(state, top_coded), log_excess",
+            "(state, False), log_excess",
+            seen="top-coded earnings",
+            slow=True,
+        ),
+        bug(
+            "a cap taken for the reported wage",
+            "error",
+            False,
+            "burdett_mortensen.error",
+            "reported[i] = true_wage - errors[i]",
+            "pass",
+            seen="top-coded offers",
+            slow=True,
+        ),
+        bug(
+            "no error takes a cap below r",
+            "error",
+            True,
+            "burdett_mortensen.error",
+            "log_normal_tail((expected - r) / sd)) if",
+            "-math.inf) if",
+            seen="top-coded earnings",
+            slow=True,
+        ),
+        bug(
+            "both without the weight of earnings",
+            "both",
+            True,
+            "burdett_mortensen.both",
+            "noise, earnings, top_coded)",
+            "noise, False, top_coded)",
+            seen="top-coded earnings",
+            slow=True,
+        ),
     ],
 )
-def test_a_planted_bug_is_caught(name, module, improved, file, old, new, validated):
+def test_a_planted_bug_is_caught(name, module, improved, file, old, new, seen, validated):
     importers = [] if file == f"burdett_mortensen.{module}" else [f"burdett_mortensen.{module}"]
-    z = worst_z(getattr(plant(file, old, new, *importers), SWEEPERS[module]), improved, 10_000)
-    validated(*row(module, improved), "bug", f"{name}, z {z:.0f}")
+    kind = getattr(plant(file, old, new, *importers), SWEEPERS[module])
+    z = worst_z(kind, improved, 10_000, seen)
+    validated(*row(module, improved, seen), "bug", f"{name}, z {z:.0f}")
     assert z > Z
