@@ -95,7 +95,8 @@ def _unseen_wages(data: Careers) -> np.ndarray:
     """By period and choice, the share that is missing. An empty cell takes that of its choice."""
     cells = data.states.period, data.choice
     shape = cells[0].max() + 1, len(data.names)
-    rows, missing = _crosstab(*cells, shape), _crosstab(*(x[data.missing] for x in cells), shape)
+    rows = _crosstab(*cells, shape)
+    missing = _crosstab(cells[0][data.missing], cells[1][data.missing], shape)
     return np.where(rows > 0, ratio(missing, rows), ratio(missing.sum(axis=0), rows.sum(axis=0)))
 
 
