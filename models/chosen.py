@@ -18,6 +18,4 @@ class Chosen:
         return self
 
     def _left_at_default(self, option: str) -> bool:
-        """A fit saved without these names has chosen only what differs from its default."""
-        default = getattr(type(self), option, None)
-        return option not in self._chosen and getattr(self, option, None) == default
+        return option not in self._chosen

@@ -19,7 +19,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
     try:
         specification = record.pop("specification")
         model = _class_named(specification["model"])(**specification["options"])
-        model._set("_chosen", frozenset(specification.get("chosen", ())))
+        # A file without these names cannot say that any option was left at its default.
+        model._set("_chosen", frozenset(specification.get("chosen", model._chosen)))
         record["priors"] = priors_from_json(record["priors"])
         record |= {name: tuple(record[name]) for name in ("notes", "caveats")}
         if model._learns:
