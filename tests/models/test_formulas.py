@@ -105,7 +105,8 @@ def test_the_density_is_the_prior_times_each_markets_likelihood(extension, names
 @pytest.fixture(scope="module")
 def pooled(fit):
     priors = {"productivity": 400, "reservation_wage_state_sd": 0.3}
-    model = lz.BurdettMortensen(formulas={"reservation_wage": "~ (1 | state)"}, priors=priors)
+    formulas = {"reservation_wage": "~ (1 | state)"}
+    model = lz.BurdettMortensen(kappa=2, sample="offers", formulas=formulas, priors=priors)
     truth = {"reservation_wage": 100, "reservation_wage_by_state": [80, 100, 150]}
     return fit(model, model.simulate(truth, 45, 1, covariates=people(45)), cores=1)
 
