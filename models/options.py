@@ -1,4 +1,4 @@
-"""The option that models share. The command line reads it without importing PyMC."""
+"""The options that models share. The command line reads them without importing PyMC."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +8,11 @@ FORMULAS = {
     "help": """Covariates and groups, as in '{"arrival": "~ age + (1 | region)"}'.""",
 }
 """The metadata of the field of a model's ``Options`` that becomes ``--formulas``."""
+
+TIME_UNIT = {
+    "choices": (None, "day", "week", "fortnight", "month", "quarter", "year"),
+    "help": "The unit of the durations. It sets any default discounting to 5% a year.",
+}
 
 
 @dataclass(frozen=True, repr=False)
