@@ -1,20 +1,34 @@
 """The one reader of durations, and how long each spell was followed."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from laborzoo.data.table import Table
+from laborzoo.data.time import Timing
 
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class Durations(NamedTuple):
-    """By row: the least and the greatest length, NaN if there is no spell, and its flag."""
+@dataclass(frozen=True)
+class Durations:
+    """By row: the least and the greatest length, NaN if there is no spell, and how it was seen.
+
+    ``most`` is infinite in an open top bin. A spell ``in_progress`` is not ``completed``, and in
+    whole periods its length counts the period of the interview, as in ``Spell``. ``entry`` is the
+    time, or the number of whole periods, that had passed when observation began. No part of a bin
+    lies before it.
+    """
 
     least: np.ndarray
     most: np.ndarray
     completed: np.ndarray
+    in_progress: np.ndarray
+    entry: np.ndarray
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return iter((self.least, self.most, self.completed))
 
 
 def read_durations(
@@ -24,37 +38,111 @@ def read_durations(
     *,
     first: int | None = None,
     grouped: bool = False,
+    in_progress: bool = False,
+    late_entry: bool = False,
 ) -> Durations:
     """Time is continuous, or in whole periods that count from ``first``.
 
-    ``grouped`` says whether the model can use a ``duration_max``.
+    The other options say which kinds of spell the model can use. The rest are refused.
     """
-    least = most = (
-        _lengths(table, column, first) if column in table else np.full(len(table), np.nan)
+    names = Timing(column)
+    least = _lengths(table, column, first) if column in table else np.full(len(table), np.nan)
+    timed = ~np.isnan(least)
+    most = _upper_ends(table, names, least, first, grouped)
+
+    running = table.flags(names.in_progress, default=False, needed=timed) & timed
+    table.refuse(
+        running & (not in_progress),
+        column,
+        "of spells in progress",
+        "This model cannot allow for the long spells that an interview is likelier to meet. If "
+        f"these spells were followed from their start, they are censored: make {flag} false for "
+        f"them and drop the {names.in_progress} column.",
     )
-    if column in table and f"{column}_max" in table:
-        most = (
-            _lengths(table, f"{column}_max", first) if grouped else table.numbers(f"{column}_max")
+    completed = table.flags(flag, default=True, needed=timed & ~running)
+    if flag in table and running.any():
+        table.refuse(
+            running & table.flags(flag, default=False, needed=False),
+            "spell",
+            "both completed and in progress",
+            f"{names.in_progress} means that {column} is the time so far. For a spell that was "
+            f"followed after the interview, give the time until then as {names.entry} instead.",
         )
-        most = np.where(np.isnan(most), least, most)
-    if grouped:
-        remedy = "duration is a bin's first value and duration_max its last, both included."
-        table.refuse(most < least, "bin", "reversed: it ends before it starts", remedy)
-    else:
-        remedy = "This model needs exact spell lengths. Give those, or drop both duration columns."
-        table.refuse(most > least, column, "grouped", remedy)
-    return Durations(least, most, table.flags(flag, default=True, needed=~np.isnan(least)))
+    completed = completed & ~running
+
+    entry = _entries(table, names, timed, first, late_entry)
+    table.refuse(
+        running & (entry > 0),
+        "spell",
+        "both in progress and entered late",
+        f"If it was followed after its entry and did not end, it is censored: make {flag} and "
+        f"{names.in_progress} false. If it was seen only once, leave {names.entry} empty.",
+    )
+    # In periods, a censored spell has outlasted its value, and a completed one has not.
+    earliest = entry if first is None else entry + first - ~completed
+    table.refuse(
+        (most < earliest) & (entry > 0),
+        "spell",
+        f"over before the {names.entry}",
+        f"{column} is the whole spell, with the time before observation began, and {names.entry} "
+        f"is that time{'' if first is None else ', in whole periods that passed without an exit'}.",
+    )
+    least = np.where(entry > 0, np.maximum(least, earliest), least)
+    return Durations(least, most, completed, running, entry)
 
 
-def _lengths(table: Table, column: str, first: int | None) -> np.ndarray:
-    lengths = table.numbers(column)
+def _upper_ends(
+    table: Table, names: Timing, least: np.ndarray, first: int | None, allowed: bool
+) -> np.ndarray:
+    if names.column not in table or names.most not in table:
+        return least
+    most = _lengths(table, names.most, first if allowed else None, infinite=True)
+    table.refuse(
+        np.isnan(least) & ~np.isnan(most),
+        "bin",
+        f"without a {names.column}",
+        f"{names.column} is a bin's first value. Give it, or leave {names.most} empty too.",
+    )
+    most = np.where(np.isnan(most), least, most)
+    remedy = f"{names.column} is a bin's first value and {names.most} its last, both included."
+    table.refuse(most < least, "bin", "reversed: it ends before it starts", remedy)
+    remedy = "This model needs exact spell lengths. Give those, or drop both duration columns."
+    table.refuse((most > least) & (not allowed), names.column, "grouped", remedy)
+    return most
+
+
+def _entries(
+    table: Table, names: Timing, timed: np.ndarray, first: int | None, allowed: bool
+) -> np.ndarray:
+    if names.entry not in table:
+        return np.zeros(len(table))
+    entry, noun = np.where(timed, table.numbers(names.entry), 0), f"{names.entry!r} value"
+    remedy = "Give the time that had passed when observation began, or 0 if none had."
+    table.refuse(entry < 0, noun, "negative", remedy)
+    entry = np.nan_to_num(entry)
+    table.refuse(
+        (entry > 0) & (not allowed),
+        "spell",
+        "entered late",
+        f"This model needs spells seen from their start. Keep the rows whose {names.entry} is 0.",
+    )
+    if first is not None:
+        table.refuse(entry % 1 > 0, noun, "fractional", "Count the whole periods that had passed.")
+    return entry
+
+
+def _lengths(table: Table, column: str, first: int | None, infinite: bool = False) -> np.ndarray:
+    lengths = table.numbers(column, infinite=infinite)
     if first is None:
         table.refuse(lengths < 0, column, "negative", "Check the spells' start and end dates.")
         return lengths
     rule = f"Count whole periods from {first}, which is a job found in the first period."
     table.refuse(lengths < 0, column, "negative", rule)
     table.refuse(
-        lengths % 1 > 0, column, "fractional", f"{rule} Round {'up' if first else 'down'}."
+        lengths > np.floor(lengths),
+        column,
+        "fractional",
+        f"{rule} Round {'up' if first else 'down'}.",
     )
     table.refuse(lengths < first, column, "zero", f"{rule} If yours count from 0, add 1.")
     return lengths
@@ -80,6 +168,6 @@ def evenly_spread(key: np.ndarray) -> np.ndarray:
     return (np.argsort(np.argsort(key, kind="stable")) + 0.5) * _GOLDEN % 1
 
 
-def prepared(table: Table, time_unit: str | None) -> Table:
-    """With its spells in the standard columns."""
+def prepared(table: Table, time_unit: str | None, spells: Sequence[Timing] = ()) -> Table:
+    """With the ``spells`` that a model reads in their standard columns."""
     return table

@@ -12,25 +12,19 @@ from laborzoo.data.numerals import Numerals, is_number
 from laborzoo.data.source import option
 from laborzoo.errors import DataError
 
+_LENGTHS = ("duration", "duration_max", "duration_at_entry")
+_EVENTS = ("completed", "censored", "in_progress")
 STANDARD_COLUMNS = (
-    "wage",
-    "top_coded",
-    "duration",
-    "completed",
-    "duration_max",
-    "job_duration",
-    "job_completed",
-    "destination",
-    "count",
-    "id",
-    "period",
-    "choice",
-    "simulated",
+    *("wage", "top_coded", *_LENGTHS, *_EVENTS),
+    *(f"job_{name}" for name in (*_LENGTHS, *_EVENTS)),
+    *("destination", "count", "id", "period", "choice", "simulated"),
 )
+# These can be mapped. They are common words, so a column is not renamed just for looking like one.
+DATE_COLUMNS = ("start", "end", "job_start", "job_end", "observed_until")
 NUMBER_COLUMNS = (
-    *("wage", "next_wage", "duration", "duration_max", "job_duration", "exposure", "count"),
+    *("wage", "next_wage", *_LENGTHS, *(f"job_{name}" for name in _LENGTHS), "exposure", "count"),
 )
-FLAG_COLUMNS = ("top_coded", "completed", "job_completed", "simulated")
+FLAG_COLUMNS = ("top_coded", *_EVENTS, *(f"job_{name}" for name in _EVENTS), "simulated")
 MAX_UNITS = 10_000_000
 _ROWS_SHOWN = 8
 TRUTH = {"true": 1.0, "yes": 1.0, "1": 1.0, "1.0": 1.0}
@@ -108,8 +102,8 @@ class Table:
             raise DataError(f"1 {noun} is {fault} (row {rows}{self.origin}). {remedy}")
         raise DataError(f"{len(labels):,} {noun}s are {fault} (rows {rows}{self.origin}). {remedy}")
 
-    def numbers(self, column: str) -> np.ndarray:
-        """A column as finite floats, with NaN where it is missing."""
+    def numbers(self, column: str, infinite: bool = False) -> np.ndarray:
+        """A column as floats, with NaN where it is missing. They are finite unless allowed."""
         values = self.frame[column]
         if values.dtype.kind in "bcmM":
             raise DataError(f"The {column!r} column holds {values.dtype} values. Give numbers.")
@@ -117,8 +111,17 @@ class Table:
             numbers = values.to_numpy(dtype=float, na_value=np.nan, copy=True)
         else:
             numbers = self._written_numbers(column)
-        self.refuse(np.isinf(numbers), column, "infinite", "Correct or remove such rows.")
+        if not infinite:
+            self.refuse(np.isinf(numbers), column, "infinite", "Correct or remove such rows.")
         return numbers
+
+    def held(self, column: str, number: float) -> float:
+        """A number as this column would hold it: in single precision, 1923.07 is 1923.0699..."""
+        if column not in self or self.frame[column].dtype.kind != "f" or not abs(number) < 1e38:
+            return number
+        values, single = self.frame[column], float(np.float32(number))
+        # A column of doubles may have been copied from one of singles.
+        return single if values.dtype.itemsize == 4 or values.eq(single).any() else number
 
     def flags(self, column: str, default: bool, needed: np.ndarray | bool = True) -> np.ndarray:
         """A true-or-false column, ``default`` where it is absent or a row does not need it."""
@@ -151,12 +154,13 @@ class Table:
             ~(counts >= 0) | (counts != np.round(counts)),
             "count",
             "missing, negative or fractional",
-            "A count is the number of people in a row; survey weights are not supported.",
+            'A count is the number of people in a row. Name a survey weight with weights="NAME".',
         )
         if not 0 < counts.sum() <= MAX_UNITS:
             raise DataError(
                 f"The counts add up to {counts.sum():,.0f}, outside 1 to {MAX_UNITS:,}. "
-                "They must count people in the sample, not in the population."
+                "They must count people in the sample, not in the population. Name a survey "
+                'weight with weights="NAME".'
             )
         return counts.astype(np.int64)
 
