@@ -264,7 +264,7 @@ class AlbrechtAxell(Reports):
     def _nuts_effort(self, problem: Problem[Spells]) -> sampling.Effort:
         # α and μ trade off along a bent ridge.
         return (
-            sampling.Effort(0.98, transitions=3)
+            sampling.Effort(0.98, transitions=6)
             if self.equilibrium
             else super()._nuts_effort(problem)
         )
