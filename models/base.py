@@ -21,12 +21,16 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from laborzoo.arguments import evenly, generator, whole_number
 from laborzoo.data.reader import Columns, as_table
+from laborzoo.data.spells import prepared
+from laborzoo.data.survey import CLUSTER, WEIGHT, unused_weights, with_survey
 from laborzoo.data.table import MAX_UNITS, STANDARD_COLUMNS, Table
+from laborzoo.data.time import PER_YEAR, Timing
 from laborzoo.errors import DataError, SamplerError, SpecificationError, unknown, warn_of
 from laborzoo.inference import sampling
 from laborzoo.inference.evidence import Evidence, from_draws
 from laborzoo.results.assumptions import Alternative, Assumption
 from laborzoo.results.check import cheap_check
+from laborzoo.results.columns import survey_remarks
 from laborzoo.results.description import Description
 from laborzoo.results.estimate import Estimate
 from laborzoo.results.fit import Fit, fixed_values
@@ -34,7 +38,7 @@ from laborzoo.results.shares import Effort, Shares
 from laborzoo.step_methods import GibbsStep, Sweeper
 from laborzoo.step_methods.chains import data_groups
 
-from . import for_arviz, implied, people
+from . import for_arviz, implied, people, weighting
 from .chosen import Chosen
 from .columns import Column, Rows, read_rows
 from .definition import Parameters
@@ -54,6 +58,11 @@ logger = logging.getLogger("laborzoo")
 
 type Seed = int | Generator | None
 
+_NOT_WIDENED = (
+    "This PyMC model has the weighted likelihood, so the intervals of pm.sample allow only roughly "
+    "for the weights, and not for clusters. Those of model.fit allow for both."
+)
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model[D: Data](Chosen, ABC):
@@ -62,7 +71,8 @@ class Model[D: Data](Chosen, ABC):
     ``priors`` is None for the defaults, ``"paper"``, or a dict that overrides some of the
     defaults; a number in it fixes a parameter. ``wage_scale`` is the unit of relative priors,
     and is the median wage unless given. ``formulas`` lets parameters differ between people, as in
-    ``{"arrival": "~ age + (1 | region)"}``.
+    ``{"arrival": "~ age + (1 | region)"}``. ``time_unit`` is that of the durations: ``"day"``,
+    ``"week"``, ``"fortnight"``, ``"month"``, ``"quarter"`` or ``"year"``.
 
     A new model gives its ``name``, ``parameters``, ``columns`` and ``_define``.
     """
@@ -72,16 +82,25 @@ class Model[D: Data](Chosen, ABC):
     columns: ClassVar[Mapping[str, Column]] = {}
     _columns: ClassVar[tuple[str, ...]] = ()  # Standard column names beyond the shared ones.
     _own_samplers: ClassVar[tuple[str, ...]] = ()  # Further names that ``_sample`` accepts.
+    _weighted_samplers: ClassVar[tuple[str, ...]] = ()  # Those of its own that use weights.
+    _spells: ClassVar[tuple[Timing, ...]] = ()  # The durations that it reads.
+    _person: ClassVar[str | None] = None  # In a panel, the column that weights go with.
+    _assumed: ClassVar[Mapping[str, str]] = {}  # By column, a note for when it is absent.
     priors: Any = field(default=None)
     wage_scale: float | None = None
     formulas: Any = None
+    time_unit: str | None = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         own = [name for name in vars(cls).get("columns", ()) if name not in STANDARD_COLUMNS]
         cls._columns = (*cls._columns, *own)
+        if {"duration", "completed"} <= {*cls.columns} and "censored" not in cls.columns:
+            cls._spells = cls._spells or (Timing("duration"),)
 
     def __post_init__(self) -> None:
+        if self.time_unit not in (None, *PER_YEAR):
+            raise SpecificationError(unknown("time_unit", self.time_unit, PER_YEAR))
         texts = {} if self.formulas is None else self.formulas
         each = read_formulas(texts, self._parameters() if self._is_open else {})
         self._set("formulas", FrozenMapping({name: texts[name] for name in each}))
@@ -101,7 +120,7 @@ class Model[D: Data](Chosen, ABC):
         """
         if pm.Model.get_context(error_if_none=False) is None:
             raise SpecificationError("Call define inside `with pm.Model():`, or use build.")
-        table, known = as_table(data, columns, self._columns), self._all_parameters()
+        table, known = self._table(data, columns), self._all_parameters()
         priors, tensors = sort_out(parameters, known, len(table))
         if tensors and not self._is_open:
             raise SpecificationError(
@@ -111,16 +130,21 @@ class Model[D: Data](Chosen, ABC):
         problem = (self._with_priors(priors) if priors else self)._problem(table)
         if unused := [name for name in parameters if name not in problem.priors]:
             raise SpecificationError(f"These data say nothing about {unused[0]}. Leave it out.")
-        warn_of(problem.doubts)
+        warn_of([*problem.doubts, *[_NOT_WIDENED] * (problem.design.survey is not None)])
         return self._add(problem, tensors)
 
-    def build(self, data: object, *, columns: Columns = None) -> pm.Model:
-        """An ordinary PyMC model of ``data``: a DataFrame, a path or an array of wages."""
+    def build(
+        self, data: object, *, columns: Columns = None, weights: str | None = None
+    ) -> pm.Model:
+        """An ordinary PyMC model of ``data``: a DataFrame, a path or an array of wages.
+
+        ``weights`` names a column of survey weights, which then multiply the log densities.
+        """
         outer = pm.Model.get_context(error_if_none=False)
         if outer is not None and not definitions(outer):
             warn_of(["build makes a model of its own. To add to the one in context, use define."])
         with pm.Model(model=None) as model:
-            self.define(data, columns=columns)
+            self.define(self._table(data, columns, weights))
         return model
 
     def gibbs_steps(self, sampler: str = "gibbs", *, keep_latent: bool = False) -> list[GibbsStep]:
@@ -139,6 +163,8 @@ class Model[D: Data](Chosen, ABC):
                 "defined in. Call it inside `with model.build(data):`, or after define. A model "
                 "from pm.do, pm.observe or copy is another one: give that to pm.sample() alone."
             )
+        for definition in ours:
+            self._check_weighted(definition.problem, sampler)
         make = partial(self._sweeper, improved=sampler == "gibbs")
         return [gibbs_step(definition, make, keep_latent) for definition in ours]
 
@@ -152,6 +178,8 @@ class Model[D: Data](Chosen, ABC):
         random_seed: Seed = None,
         *,
         columns: Columns = None,
+        weights: str | None = None,
+        cluster: str | None = None,
         keep_latent: bool = False,
         check: bool = True,
         **sample_kwargs: Any,
@@ -164,14 +192,23 @@ class Model[D: Data](Chosen, ABC):
         Gibbs sampler's latent variables in ``idata["latent"]``. ``check=False`` skips the
         cheap check against the data. Other arguments go to ``pm.sample``. After Ctrl-C the fit
         holds the draws so far, and says so.
+
+        ``weights`` names a column of survey weights, and ``cluster`` one of the clusters in which
+        people were sampled. The intervals allow for both.
         """
         began = time.perf_counter()
         run = sampling.Run(draws, tune, chains, generator(random_seed), sample_kwargs)
         sampling.check_name(sampler, self._own_samplers)
-        problem = self._knowing(None)._problem(data, columns)  # These data set the centring.
+        table = self._table(data, columns, weights, cluster)
+        problem = self._knowing(None)._problem(table)  # These data set the centring.
         if len(problem.fixed) == len(problem.priors):
             raise SpecificationError("Every parameter is fixed. Give at least one a prior.")
-        sampler = self._fastest_sampler(problem) if sampler == "auto" else sampler
+        if sampler == "auto":
+            sampler = self._fastest_sampler(problem)
+            sampler = sampler if self._can_weigh(problem, sampler) else "nuts"
+        self._check_weighted(problem, sampler)
+        if keep_latent and problem.design.survey:
+            raise SamplerError("Latent variables cannot allow for weights or clusters. Drop one.")
         if callable(sampler) or sampler in {*sampling.GRADIENT_FREE} - {*self._own_samplers}:
             idata = self._sample_by_steps(problem, sampler, run, keep_latent)
         else:
@@ -180,6 +217,8 @@ class Model[D: Data](Chosen, ABC):
             for name, group in data_groups(self._build(problem, guided=False)).items():
                 idata[name] = group
         caveats = *problem.doubts, *self._caveats(problem), *problem.design.caveats()
+        if problem.design.survey:
+            caveats += tuple(self._widen(idata, problem))
         sampling_seconds = float(idata.posterior.attrs["sampling_time"])
         fit: Fit[Self, D] = Fit(
             model=self._knowing(problem.design.encoding),
@@ -217,13 +256,23 @@ class Model[D: Data](Chosen, ABC):
         self, data: object, params: Mapping[str, Any], *, columns: Columns = None
     ) -> np.ndarray:
         """One value per independent unit, with the latent variables integrated out."""
-        checked = self._read(as_table(data, columns, self._columns))
+        checked = self._read(self._table(data, columns))
         self._warn_if_centred_afresh()
         return self._likelihood(checked)(self._checked(params))
 
-    def mle(self, data: object, *, columns: Columns = None) -> Estimate:
-        """Maximum likelihood. Of the priors, only the fixed values matter."""
-        problem = self._problem(data, columns)
+    def mle(
+        self,
+        data: object,
+        *,
+        columns: Columns = None,
+        weights: str | None = None,
+        cluster: str | None = None,
+    ) -> Estimate:
+        """Maximum likelihood. Of the priors, only the fixed values matter.
+
+        ``weights`` and ``cluster`` are as in ``fit``.
+        """
+        problem = self._problem(self._table(data, columns, weights, cluster))
         return self._doubted(self._mle(problem), problem)
 
     def to_json(self) -> str:
@@ -276,7 +325,8 @@ class Model[D: Data](Chosen, ABC):
         return implied.likelihood(partial(self._at, data), data.units)
 
     def _mle(self, problem: Problem[D]) -> Estimate:
-        return implied.estimate(self._build(problem, guided=False), problem)
+        model = self._build(problem, guided=False)
+        return implied.estimate(model, problem, self._likelihood(problem.data))
 
     def _plots(self) -> Mapping[str, Callable[[Fit, "Axes"], None]]:
         """Functions that draw a fit on some axes, by kind. ``"fit"`` is the default."""
@@ -309,6 +359,17 @@ class Model[D: Data](Chosen, ABC):
 
     def _log_evidence(self, fit: Fit, method: str, rng: Generator, **options: Any) -> Evidence:
         return from_draws(self._build(self._problem_of(fit)), fit.idata, method, rng, **options)
+
+    def _widen(self, idata: xr.DataTree, problem: Problem[D]) -> list[str]:
+        """Make the draws allow for a survey's design, and return any warnings."""
+        build = partial(self._build, problem)
+        return weighting.widen(idata, problem, build, self._likelihood(problem.data))
+
+    @property
+    def _takes_weights(self) -> bool:
+        """A model that has its own copy of any of these must say that each uses the weights."""
+        hooks = "_read", "_mle", "_sample", "_shares", "_plots", "_tables", "_counterfactual"
+        return self._is_open and all(getattr(type(self), x) is getattr(Model, x) for x in hooks)
 
     # What a model may add.
 
@@ -401,9 +462,18 @@ class Model[D: Data](Chosen, ABC):
             fixed=tuple(problem.fixed),
             simulated="simulated" in problem.data.frame,
             terms=self._description().terms,
+            design=survey_remarks(problem.data.frame),
         )
         estimate.warn()
         return estimate
+
+    def _can_weigh(self, problem: Problem[D], sampler: sampling.Sampler) -> bool:
+        own = {*sampling.GIBBS, *self._own_samplers} - {*self._weighted_samplers}
+        return sampler not in own or bool((problem.design.weights == 1).all())
+
+    def _check_weighted(self, problem: Problem[D], sampler: sampling.Sampler) -> None:
+        if not self._can_weigh(problem, sampler):
+            raise SamplerError(f"The sampler {sampler!r} cannot use weights. Use sampler='nuts'.")
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -479,7 +549,7 @@ class Model[D: Data](Chosen, ABC):
     def _options(self) -> dict[str, Any]:
         """The constructor's arguments, less those that ``priors`` holds."""
         names = [x.name for x in fields(self) if x.name not in ("priors", "formulas", *self.priors)]
-        options = {name: getattr(self, name) for name in names}
+        options = {x: getattr(self, x) for x in names if x != "time_unit" or self.time_unit}
         return options | ({"formulas": dict(self.formulas)} if self.formulas else {})
 
     def _design(self, table: Table, outcomes: Collection[str]) -> Design:
@@ -515,8 +585,25 @@ class Model[D: Data](Chosen, ABC):
         design = self._people(covariates, n)
         return people.simulate(how, self._checked(params), design, n, rng).assign(simulated=True)
 
-    def _problem(self, data: object, columns: Columns = None) -> Problem[D]:
+    def _table(
+        self,
+        data: object,
+        columns: Columns = None,
+        weights: str | None = None,
+        cluster: str | None = None,
+    ) -> Table:
+        """A user's data in the standard columns. A ``Table`` is taken to be in them already."""
         table = data if isinstance(data, Table) else as_table(data, columns, self._columns)
+        table = with_survey(table, weights, cluster, self._person)
+        if (WEIGHT in table or CLUSTER in table) and not self._takes_weights:
+            raise SpecificationError(
+                f"This {type(self).__name__} cannot use survey weights or clusters. Fit it "
+                "without them, and say that the estimates describe the sample."
+            )
+        return table if isinstance(data, Table) else prepared(table, self.time_unit, self._spells)
+
+    def _problem(self, data: object, columns: Columns = None) -> Problem[D]:
+        table = self._table(data, columns)
         checked = self._read(table)
         scale, design = self.wage_scale or checked.typical_wage, design_of(checked)
         if not scale > 0:
@@ -533,12 +620,29 @@ class Model[D: Data](Chosen, ABC):
         }
         if not self._encoding:
             design.check()
-        notes = [_say_columns(table, checked.frame), *table.notes, *self._review(checked, priors)]
+        assumed = [note for name, note in self._assumed.items() if name not in table]
+        notes = [_say_columns(table, checked.frame), *table.notes, *assumed]
+        notes += self._review(checked, priors)
+        if design.survey and not design.survey.is_even:
+            size = f"{checked.units:,} people count as {design.weights.sum():,.0f}"
+            notes.append(f"With these weights the {size} (Kish's effective sample size).")
         if unused := [name for name in self.priors if name not in priors]:
             notes.append(f"The data say nothing about {', '.join(unused)}, so it is left out.")
         logger.info(" ".join(notes))
-        doubts = table.doubts(checked.frame.columns, getattr(self, "top_code", None))
+        used = [name for name in checked.frame.columns if name not in (WEIGHT, CLUSTER)]
+        top_code = getattr(self, "top_code", None)
+        doubts = table.doubts(used, top_code and table.held("wage", top_code))
+        doubts += design.survey.doubts() if design.survey else []
+        doubts += [self._unweighted(name) for name in unused_weights(table, used)[:1]]
         return Problem(checked, priors, scale, tuple(notes), (*doubts, *design.doubts()))
+
+    def _unweighted(self, name: str) -> str:
+        way = f"Pass weights={name!r} (--weights in a shell)"
+        way = way if self._takes_weights else "This model cannot use weights"
+        return (
+            f"{name!r} looks like a survey weight, but the fit is unweighted, and so describes the "
+            f"sample. {way}. To silence this, drop the column."
+        )
 
     def _data_of(self, frame: pd.DataFrame) -> D:
         return self._read(as_table(frame, None, self._columns))
@@ -561,6 +665,9 @@ class Model[D: Data](Chosen, ABC):
             raise SpecificationError(
                 f'{error} Rename yours, or call define under `with pm.Model("a name"):`.'
             ) from None
+        if given.weights is not None:
+            observed = [x for x in model.root.observed_RVs if x not in before]
+            weighting.weigh(observed, given.weights, implied.units_of)
         new = [x for x in model.root.named_vars.values() if x not in before]
         terms = [x for x in (*model.root.basic_RVs, *model.root.potentials) if x not in before]
         definitions(model).append(Definition(self, problem, given, terms))
@@ -573,9 +680,9 @@ class Model[D: Data](Chosen, ABC):
         return model
 
     def _at(self, data: D, values: Mapping[str, TensorVariable]) -> pm.Model:
-        """With every parameter given."""
+        """With every parameter given, and no weights."""
         with pm.Model(model=None) as model:
-            self._add(Problem(data, dict.fromkeys(values, 0.0), 1.0, ()), values)
+            self._add(Problem(data, dict.fromkeys(values, 0.0), 1.0, ()), values, weighted=False)
         return model
 
     def _to_arviz(self, fit: Fit, rng: Generator) -> xr.DataTree:
@@ -599,6 +706,9 @@ class Model[D: Data](Chosen, ABC):
 
 
 def _say_columns(table: Table, used: pd.DataFrame) -> str:
-    note = f"Columns used: {', '.join(used.columns)}."
+    own = {name: f"{name} (from {x})" for name, x in table.own_names.items() if x != name}
+    table = table.matching(used.columns)
+    names = [own.get(x, x) for x in used.columns if x in table and x not in (WEIGHT, CLUSTER)]
+    note = f"Columns used: {', '.join(names)}."
     ignored = [name for name in STANDARD_COLUMNS if name in table and name not in used]
     return f"{note} Standard columns ignored: {', '.join(ignored)}." if ignored else note

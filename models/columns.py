@@ -81,4 +81,4 @@ def read_rows(table: Table, columns: Mapping[str, Column], design: Design) -> Ro
     if table.flags("simulated", default=False).any():
         frame["simulated"] = True
     by_unit = {name: x[design.rows] for name, x in values.items()}
-    return Rows(frame.assign(**design.covariates), by_unit, design)
+    return Rows(frame.assign(**design.columns), by_unit, design)

@@ -37,7 +37,8 @@ class Parameters:
 
     ``supplied`` are the user's tensors. A ``guided`` model is only for our own samplers: there a
     coordinate may follow other variables to straighten the posterior. Otherwise it does so only
-    where the data bound the parameter. ``points`` is as in ``Observed``.
+    where the data bound the parameter. ``points`` is as in ``Observed``. ``weights`` are the
+    units' survey weights, unless they are all 1 or the model is not to be ``weighted``.
     """
 
     def __init__(
@@ -48,11 +49,13 @@ class Parameters:
         *,
         guided: bool = False,
         points: int = 0,
+        weighted: bool = True,
     ) -> None:
         self.priors, self.parameters = problem.priors, parameters
         self.supplied, self.guided, self.points = dict(supplied or {}), guided, points
         self.model, self.design = pm.modelcontext(None), problem.design
-        self.variables = dict(self.supplied)
+        self.variables, survey = dict(self.supplied), self.design.survey
+        self.weights = survey.weights if weighted and survey and not survey.is_even else None
         self.by_row = [n for n, x in self.supplied.items() if x.ndim > len(parameters[n].shape)]
         self._edges: dict[str, list[Edge]] = {}
         self._summaries: list[TensorVariable] = []
@@ -163,7 +166,8 @@ class Parameters:
         path = [x for x in self._reported if walled and x in parents]
         watched = watch(() if self.guided else self._summaries, path, walled, edges)
         rows = np.asarray(values[who], dtype=float), self.design.market[who]
-        observed = kind(name, law, *rows, kept, data, watched, points=self.points * smooth)
+        weights, points = None if self.weights is None else self.weights[who], self.points * smooth
+        observed = kind(name, law, *rows, kept, data, watched, points=points, weights=weights)
         rv = random_variable(observed, None, None, ObservedRV)
         self.model.register_rv(rv, name, observed=rows[0], dims=self.dims(*dims))
 
@@ -176,7 +180,10 @@ class Parameters:
         kind: type[Observed],
         **data: tuple[np.ndarray, str],
     ) -> None:
-        """Add one value that stands for all units. ``data`` are arrays with their dimensions."""
+        """Add one value that stands for all units. ``data`` are arrays with their dimensions.
+
+        It is for ``kind`` to apply any of ``weights``.
+        """
         recorded = {key: x for key, (x, _) in data.items()}
         tensors = {key: self.data(key, *each) for key, each in data.items()}
         watched = watch(() if self.guided else self._summaries, (), (), ())

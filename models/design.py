@@ -12,6 +12,7 @@ from numpy.random import Generator
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorLike
 
+from laborzoo.data.survey import Survey, read_survey
 from laborzoo.data.table import Table
 from laborzoo.errors import DataError, SpecificationError, unknown
 
@@ -134,6 +135,7 @@ class Design:
     terms: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     groups: Mapping[str, pd.Categorical] = field(default_factory=dict)
     encoding: Encoding | None = None
+    survey: Survey | None = None
 
     @classmethod
     def alike(cls, rows: np.ndarray) -> Self:
@@ -174,8 +176,18 @@ class Design:
 
     @cached_property
     def shares(self) -> np.ndarray:
-        """Each market's share of the units."""
-        return np.bincount(self.market) / self.market.size
+        """Each market's share of the population."""
+        return np.bincount(self.market, self.weights) / self.weights.sum()
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Each unit's survey weight, or 1."""
+        return self.survey.weights if self.survey else np.ones(self.market.size)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """What a model's frame must keep for this design to be made again."""
+        return {**self.covariates, **(self.survey.columns if self.survey else {})}
 
     def means(self, name: str) -> np.ndarray:
         """The mean of each of a formula's terms."""
@@ -187,11 +199,11 @@ class Design:
 
     def some_markets(self, who: np.ndarray, most: int = 30) -> tuple[np.ndarray, np.ndarray]:
         """These units' markets and their shares or, if there are many, those of a spaced sample."""
-        markets = np.sort(self.market[who])
-        if np.unique(markets).size > most:
-            markets = markets[((np.arange(most) + 0.5) * markets.size / most).astype(int)]
-        markets, counts = np.unique(markets, return_counts=True)
-        return markets, counts / counts.sum()
+        people = np.bincount(self.market[who], self.weights[who])
+        if np.count_nonzero(people) > most:
+            spaced = (np.arange(most) + 0.5) * people.sum() / most
+            people = np.bincount(np.searchsorted(people.cumsum(), spaced, "right"))
+        return np.flatnonzero(people), people[people > 0] / people.sum()
 
     def shift(self, name: str, params: Values) -> TensorLike:
         """By market, what the terms and all groupings but the first add on the link's scale."""
@@ -306,4 +318,5 @@ def read_design(
 ) -> Design:
     """For the units of a table, in which a row with a count of 3 is three."""
     rows = np.repeat(np.arange(len(table)), table.counts())
-    return Design.of(each, formulas.covariates(texts.values(), table, outcomes), rows, encoding)
+    design = Design.of(each, formulas.covariates(texts.values(), table, outcomes), rows, encoding)
+    return replace(design, survey=read_survey(table, rows))

@@ -11,7 +11,6 @@ import pytensor.tensor as pt
 from numpy.random import Generator
 from pytensor.compile.mode import Mode
 from pytensor.tensor import TensorVariable
-from scipy import stats
 
 from laborzoo.arguments import evenly
 from laborzoo.errors import SpecificationError
@@ -23,7 +22,8 @@ from laborzoo.results.shares import Sample, Shares, spell_shares, wage_shares
 from laborzoo.step_methods.points import PointMap
 
 from .design import Values
-from .problem import Problem
+from .problem import Problem, design_of
+from .weighting import is_weighting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +48,7 @@ def likelihood(define: Define, units: int) -> Callable[[Values], np.ndarray]:
         inputs = {name: pt.tensor(name, shape=np.shape(x)) for name, x in params.items()}
         model, total = define(inputs), pt.zeros(units)
         for x, terms in zip(model.observed_RVs, model.logp(sum=False), strict=True):
-            total = total[_units_of(model, x, units)].inc(
+            total = total[units_of(model, x, units)].inc(
                 terms.sum(axis=tuple(range(1, terms.ndim)))
             )
         return pm.compile(list(inputs.values()), total, on_unused_input="ignore")
@@ -62,7 +62,8 @@ def likelihood(define: Define, units: int) -> Callable[[Values], np.ndarray]:
     return by_unit
 
 
-def _units_of(model: pm.Model, observed: TensorVariable, units: int) -> np.ndarray:
+def units_of(model: pm.Model, observed: TensorVariable, units: int) -> np.ndarray:
+    """The unit that each of its values belongs to."""
     length = int(model.rvs_to_values[observed].shape[0].eval(mode="FAST_COMPILE"))
     labels = model.coords.get(model.named_vars_to_dims.get(observed.name, [None])[0])
     if length != units and labels is None:
@@ -73,8 +74,13 @@ def _units_of(model: pm.Model, observed: TensorVariable, units: int) -> np.ndarr
     return np.arange(units) if length == units else np.array(labels)
 
 
-def estimate(model: pm.Model, problem: Problem[Any]) -> Estimate:
-    """Climb the likelihood in the coordinates that NUTS uses, and apply the delta method."""
+def estimate(
+    model: pm.Model, problem: Problem[Any], by_unit: Callable[[dict[str, Any]], np.ndarray]
+) -> Estimate:
+    """Climb the likelihood in the coordinates that NUTS uses, and apply the delta method.
+
+    ``by_unit`` is the unweighted log likelihood, whose slopes a survey's errors need.
+    """
     if not model.free_RVs:
         raise SpecificationError("Every parameter is fixed. Give at least one a prior.")
     if problem.design.groups:
@@ -85,7 +91,8 @@ def estimate(model: pm.Model, problem: Problem[Any]) -> Estimate:
                 f"The data bound {variable.name}, so the usual standard errors do not apply, and "
                 "mle has no others for this model. Fix it, allow for measurement error, or use fit."
             )
-    points, level = PointMap(model, model.free_RVs), model.logp(model.observed_RVs)
+    points = PointMap(model, model.free_RVs)
+    level = model.logp([*model.observed_RVs, *filter(is_weighting, model.potentials)])
     slope = pm.pytensorf.gradient(pm.pytensorf.rewrite_pregrad(level), model.value_vars)
     function = model.compile_fn([level, slope], inputs=model.value_vars)
     cuts = np.cumsum([x.size for x in points.centre.values()])
@@ -97,6 +104,9 @@ def estimate(model: pm.Model, problem: Problem[Any]) -> Estimate:
     def natural(x: np.ndarray) -> np.ndarray:
         return np.hstack([np.ravel(value) for value in points.to_natural(point(x)).values()])
 
+    def params_at(x: np.ndarray) -> dict[str, Any]:
+        return {name: value[()] for name, value in points.to_natural(point(x)).items()}
+
     start = np.hstack([np.ravel(x) for x in points.centre.values()])
     x, height, _ = ascend(lambda x: function(point(x)), start, gtol=1e-6, iterations=2000)
     with np.errstate(all="ignore"):  # What is not finite is reported below.
@@ -105,8 +115,12 @@ def estimate(model: pm.Model, problem: Problem[Any]) -> Estimate:
     if np.isfinite(information).all() and np.linalg.eigvalsh(information)[0] > _FLAT:
         gradient, slopes = function(point(x))[1], jacobian(natural, x, 1e-6)
         if gradient @ np.linalg.solve(information, gradient) < 1e-4:
-            errors = np.sqrt(np.diag(slopes @ np.linalg.solve(information, slopes.T)))
-    params = {name: x[()] for name, x in points.to_natural(point(x)).items()}
+            covariance = np.linalg.inv(information)
+            if survey := problem.design.survey:
+                scores = jacobian(lambda x: by_unit(problem.fixed | params_at(x)), x, 1e-4)
+                covariance = survey.covariance(information, scores)
+            errors = np.sqrt(np.diag(slopes @ covariance @ slopes.T))
+    params = params_at(x)
     parts = np.split(errors, np.cumsum([np.size(x) for x in params.values()])[:-1])
     warnings = (
         "The likelihood is flat or still rising in some direction, so there are no standard errors "
@@ -132,30 +146,29 @@ def draw_fit(name: str, fit: Fit, axes: "Axes") -> None:
     observed, predicted = getattr(fit.checked, name), fit.predict(draws=100, random_seed=0)
     replicated = predicted[name].to_numpy().reshape(-1, observed.size)
     grid = np.unique(np.quantile(observed, np.linspace(0, 0.995, 300), method="lower"))
-    shares = [np.searchsorted(np.sort(x), grid, "right") / x.size for x in (observed, *replicated)]
+    seen = Sample(observed, fit.checked.columns.get("completed", True), fit.checked.design.weights)
     label = f"{observed.size:,} {'simulated ' * ('simulated' in fit.data)}observations"
     if "completed" in fit.checked.columns:
-        spells = stats.CensoredData.right_censored(observed, ~fit.checked.completed)
-        shares[0], label = stats.ecdf(spells).cdf.evaluate(grid), f"Kaplan–Meier, {label}"
-    draw_band(axes, grid, shares[1:], step="post")
-    axes.step(grid, shares[0], "C3", where="post", lw=1, label=label)
+        label = f"Kaplan–Meier, {label}"
+    draw_band(axes, grid, 1 - Sample(replicated).beyond(grid), step="post")
+    axes.step(grid, 1 - seen.beyond(grid), "C3", where="post", lw=1, label=label)
     finish(axes, xlabel=name, ylabel="share at or below", title="Data against replications")
 
 
 def shares(fit: Fit, names: Iterable[str], replicas: Sequence[pd.DataFrame]) -> list[Shares]:
     """The distribution of each of these columns. A ``duration`` is censored as the data's were."""
-    found, data = [], fit.data
+    found, data, survey = [], fit.data, design_of(fit.checked).survey
     if "count" in data:
         data = data.loc[data.index.repeat(data["count"].astype(int))]
     for name in (x for x in names if x in data and x in replicas[0] and data[x].dtype.kind in "fi"):
         flag = {"duration": "completed", "wage": "top_coded"}.get(name)
         exact = data[flag].to_numpy(bool) == (flag == "completed") if flag in data else True
-        seen = Sample(data[name].to_numpy(float), exact)
+        seen = Sample(data[name].to_numpy(float), exact, survey.weights if survey else None)
         drawn = np.array([x[name] for x in replicas], float)
         again = seen.imposed_on(drawn, evenly(len(data), drawn.shape[1]))
         if flag in replicas[0]:  # The simulator may have censored some itself.
             whole = np.array([x[flag] for x in replicas], bool) == (flag == "completed")
-            again = Sample(again.values, again.exact & whole)
+            again = again._replace(exact=again.exact & whole)
         if name == "duration":
             found += spell_shares(seen, again)
         else:

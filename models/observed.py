@@ -38,7 +38,8 @@ class Observed(Law):
 
     ``recorded`` holds, by row, some of the law's flags and any of ``LIMITS``. ``data`` has them as
     tensors. If the flags describe these very values, others are refused. With ``points``, the sum
-    over a market's values is replaced by a quadrature rule with so many nodes.
+    over a market's values is replaced by a quadrature rule with so many nodes. Any survey
+    ``weights`` multiply each row's log density.
     """
 
     label: str
@@ -49,6 +50,7 @@ class Observed(Law):
     data: Mapping[str, TensorVariable]
     watched: TensorVariable
     points: int = field(default=0, kw_only=True)
+    weights: np.ndarray | None = field(default=None, kw_only=True)
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -97,20 +99,25 @@ class Observed(Law):
         if values is None:
             exact = self.density(everyone, value, top_coded=False)
             if "top_code" not in self.recorded:
-                return exact
+                return self.weighted(exact)
             below = (value[:, 0] if self.ndim_supp else value) < self.recorded["top_code"]
-            return pt.switch(below, exact, self.density(everyone, value, top_coded=True))
+            return self.weighted(pt.switch(below, exact, self.density(everyone, value, True)))
 
         capped = self._capped(values)
         keys = np.column_stack([capped, self.market, *self.flags.values(), values])
-        _, first, place, counts = np.unique(keys, True, True, True, axis=0)
+        _, first, place = np.unique(keys, True, True, axis=0)
+        counts = np.bincount(place, self.weights)
         terms = self._by_kind(first, values[first], capped[first])
         if self.points:
             rows, nodes, weights = self._rule(first, values[first], counts, capped[first])
             total = self._by_kind(rows, nodes, capped[rows]) @ weights
-        elif capped.any() or (total := self.total(values)) is None:
+        elif capped.any() or self.weights is not None or (total := self.total(values)) is None:
             total = terms @ counts.astype(float)
-        return KnownSum()(terms[place], total)
+        return KnownSum()(self.weighted(terms[place]), total)
+
+    def weighted(self, terms: TensorVariable) -> TensorVariable:
+        """By row."""
+        return terms if self.weights is None else terms * self.weights
 
     def checked(self, value: TensorVariable) -> np.ndarray | None:
         """The values, if they are known. Raises if the model has been changed as it cannot be."""

@@ -31,11 +31,14 @@ class People(NamedTuple):
 def simulate(
     how: Simulator, params: Mapping[str, Any], design: Design, n: int, rng: Generator
 ) -> pd.DataFrame:
-    """The design's units if there are ``n``, and otherwise so many drawn from them."""
+    """The design's units if there are ``n`` without weights, or else so many drawn from them."""
     if not design.formulas:
         return how(dict(params), n, rng)
     units = design.market.size
-    who = np.arange(n) if n == units else rng.integers(units, size=n)
+    if design.survey and not design.survey.is_even:
+        who = rng.choice(units, n, p=design.weights / design.weights.sum())
+    else:
+        who = np.arange(n) if n == units else rng.integers(units, size=n)
     frame = how(design.at(design.completed(params, rng), design.market[who]), n, rng)
     return frame.assign(**design.covariates.iloc[design.rows[who]].reset_index(drop=True))
 

@@ -1,7 +1,7 @@
 """Checked data, and the priors that apply to them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -55,5 +55,7 @@ class Problem[D: Data]:
 
 
 def design_of(data: Data) -> Design:
-    """Data that have none are one market."""
-    return getattr(data, "design", None) or Design.alike(np.arange(data.units))
+    """Data that have none are one market, and may have a ``survey``."""
+    return getattr(data, "design", None) or replace(
+        Design.alike(np.arange(data.units)), survey=getattr(data, "survey", None)
+    )

@@ -50,6 +50,8 @@ def demo(output: Path, as_json: bool, **run: Any) -> None:
 
 @flags.for_each_model(main, "fit")
 @click.option("--sampler", default="auto", help="auto, gibbs, gibbs-paper, nuts, smc, ...")
+@click.option("--weights", metavar="COLUMN", help="The survey weight.")
+@click.option("--cluster", metavar="COLUMN", help="The cluster in which each person was sampled.")
 @click.option("--save", type=flags.NEW_FILE, help="Write the fit to this netCDF file.")
 def fit(
     name: str,

@@ -12,7 +12,8 @@ from numpy.random import Generator
 from scipy import stats
 
 from laborzoo.arguments import probability, whole_number
-from laborzoo.data.reader import Columns, as_table
+from laborzoo.data.reader import Columns
+from laborzoo.data.survey import CLUSTER
 from laborzoo.errors import SamplerError, SpecificationError, warn_of
 from laborzoo.inference import sampling
 from laborzoo.lab.checkpoint import fingerprint
@@ -73,7 +74,9 @@ def bootstrap(
     The rows of one ``id`` are drawn together, and a row with a ``count`` stands for so many units.
     """
     count, level = whole_number("replications", replications, 2), probability("level", level)
-    table = as_table(data, columns, model._columns)
+    table = model._table(data, columns)
+    if CLUSTER in table:
+        raise SpecificationError("The bootstrap draws people, not clusters. Use mle's own errors.")
     problem = model._problem(table)
     frame, estimate = table.frame, model._mle(problem)
     used = problem.data.frame

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from laborzoo.data.reader import Columns, as_table
+from laborzoo.data.reader import Columns
 from laborzoo.errors import DataError, SamplerError, SpecificationError, unknown, warn_of
 from laborzoo.inference import sampling
 from laborzoo.lab.checkpoint import fingerprint
@@ -107,7 +107,7 @@ def fit_groups(
     """
     sampling.check_name(sampler, model._own_samplers)
     keys = (by,) if isinstance(by, str) else tuple(by)
-    table = as_table(data, columns, model._columns).matching(keys)
+    table = model._table(data, columns).matching(keys)
     for name in keys or [""]:
         if name not in table:
             raise DataError(unknown("column to group by", name, table.frame.columns))

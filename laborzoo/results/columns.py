@@ -8,6 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
+from laborzoo.data.survey import CLUSTER, WEIGHT
 from laborzoo.errors import SpecificationError, unknown, warn_of
 from laborzoo.results.description import Term
 from laborzoo.results.diagnostics import variable_of
@@ -27,6 +28,7 @@ class Column:
     log_likelihood: float | None = None
     terms: Mapping[str, Term] = field(default_factory=dict)
     misfit: bool = False
+    design: tuple[str, ...] = ()  # From ``survey_remarks``.
 
 
 @runtime_checkable
@@ -60,6 +62,12 @@ def remarks(simulated: bool, misfit: bool, converged: bool) -> tuple[str, ...]:
         "The chains have not converged": not converged,
     }
     return tuple(remark for remark, applies in said.items() if applies)
+
+
+def survey_remarks(data: pd.DataFrame) -> tuple[str, ...]:
+    """Further remarks, if a model's data have weights or clusters."""
+    said = {"Survey weights are used": WEIGHT, "Errors allow for clusters": CLUSTER}
+    return tuple(remark for remark, column in said.items() if column in data)
 
 
 def scalars(values: Mapping[str, Any]) -> dict[str, float]:

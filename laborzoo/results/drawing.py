@@ -39,13 +39,23 @@ def draw_band(axes: Any, grid: np.ndarray, curves: Any, step: str | None = None)
     axes.plot(grid, np.mean(curves, axis=0), "k", lw=1.2, ds=style, label="posterior mean")
 
 
-def draw_wages(axes: Any, wage: np.ndarray, exact: np.ndarray, simulated: bool) -> np.ndarray:
-    """A histogram of the ``exact`` wages, those not top-coded. Returns a grid that spans it."""
+def draw_wages(
+    axes: Any,
+    wage: np.ndarray,
+    exact: np.ndarray,
+    simulated: bool,
+    shares: np.ndarray | None = None,
+) -> np.ndarray:
+    """A histogram of the ``exact`` wages, those not top-coded. Returns a grid that spans it.
+
+    With survey weights, ``shares`` has each exact wage's share of the weight of all wages.
+    """
     # A few huge wages would squeeze all the others into one bar.
     top = min(exact.max(), 2 * np.quantile(exact, 0.99) - np.median(exact))
     edges = np.linspace(exact.min(), top, int(np.clip(np.sqrt(exact.size), 6, 50)) + 1)
-    heights = np.histogram(exact, edges)[0] / (wage.size * np.diff(edges))
-    label = f"{wage.size:,} {'simulated ' * simulated}wages"
+    label = f"{wage.size:,} {'simulated ' * simulated}wages{', weighted' * (shares is not None)}"
+    shares = np.full(exact.size, 1 / wage.size) if shares is None else shares
+    heights = np.histogram(exact, edges, weights=shares)[0] / np.diff(edges)
     hidden = {"beyond the axis": (exact > top).sum(), "top-coded": wage.size - exact.size}
     if left_out := ", ".join(f"{count:,} {why}" for why, count in hidden.items() if count):
         label += f" ({left_out})"

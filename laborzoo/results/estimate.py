@@ -22,7 +22,8 @@ class Estimate(Displayed, Tabulated):
     A standard error that does not exist is NaN, and ``warnings`` says why. For a vector or a
     matrix, ``labels`` may name the elements along each axis. ``units``, ``fixed``,
     ``simulated`` and ``terms`` are for a table: the sample's size, the fixed parameters' names,
-    whether the data were simulated, and each parameter's symbol and meaning.
+    whether the data were simulated, and each parameter's symbol and meaning. So is ``design``,
+    which says whether there were survey weights or clusters.
     """
 
     params: dict[str, Any]
@@ -36,6 +37,7 @@ class Estimate(Displayed, Tabulated):
     fixed: tuple[str, ...] = ()
     simulated: bool = False
     terms: Mapping[str, Term] = field(default_factory=dict)
+    design: tuple[str, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         """The estimated parameters and their standard errors."""
@@ -56,7 +58,7 @@ class Estimate(Displayed, Tabulated):
         given = {n: x for n, x in self.params.items() if n not in self.standard_errors}
         fixed = scalars({name: given[name] for name in self.fixed if name in given})
         about = self.units, self.simulated, self.warnings, True, self.log_likelihood
-        return Column(self.summary(), fixed, None, *about, self.terms)
+        return Column(self.summary(), fixed, None, *about, self.terms, design=self.design)
 
     def _display(self) -> tuple[str, pd.DataFrame, Sequence[str]]:
         remarks = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]

@@ -15,7 +15,7 @@ from laborzoo.errors import LaborzooError, SpecificationError, warn_of
 from laborzoo.inference.evidence import Evidence
 from laborzoo.results import storage
 from laborzoo.results.check import OVERALL, Check
-from laborzoo.results.columns import Column, remarks, scalars
+from laborzoo.results.columns import Column, remarks, scalars, survey_remarks
 from laborzoo.results.drawing import chosen
 from laborzoo.results.fitted import MOST_GROUPS, Fitted
 from laborzoo.results.fitted import fixed_values as fixed_values
@@ -65,7 +65,8 @@ class Fit[M, D](Fitted[M, D], Tabulated):
             "level": level,
             "terms": {x: terms[x] for x in outcomes if x in terms},
             "warnings": (*self.warnings, *cautions),
-            "remarks": remarks("simulated" in self.data, bool(self.misfit), self.converged),
+            "remarks": remarks("simulated" in self.data, bool(self.misfit), self.converged)
+            + survey_remarks(self.data),
         }
         return table
 
@@ -154,6 +155,8 @@ class Fit[M, D](Fitted[M, D], Tabulated):
         if draws is None and kept.size < at.size:
             total = kept.size * sizes["chain"]
             warn_of([f"To save memory, to_arviz keeps {total:,} draws. Pass draws= for more."])
+        if survey_remarks(self.data):
+            warn_of(["ArviZ's LOO and predictive plots know nothing of weights or clusters."])
         groups = {}
         for name, group in self.idata.children.items():
             groups[name] = dataset = group.to_dataset().copy(deep=True)
@@ -173,6 +176,12 @@ class Fit[M, D](Fitted[M, D], Tabulated):
         Dirichlet process, ``"smc"`` (options: ``particles=200``, ``runs=6``). ``"auto"`` is
         bridge sampling wherever the likelihood can be computed. The default seed makes it repeat.
         """
+        if survey_remarks(self.data):
+            raise SpecificationError(
+                "With survey weights or clusters the likelihood is not the probability of the "
+                "data, so the evidence has no meaning. Compare the models' fit.check(), or fit "
+                "them without weights and clusters."
+            )
         evidence = self._hooks._log_evidence(self, method, generator(random_seed), **options)
         reasons = (*(x for x in self.caveats if x not in self.misfit), *evidence.warnings)
         if not self.converged:
@@ -234,8 +243,8 @@ class Fit[M, D](Fitted[M, D], Tabulated):
     def as_column(self, level: float) -> Column:
         fixed, simulated = scalars(fixed_values(self.priors)), "simulated" in self.data
         about = self.sampler, self.units, simulated, self.warnings, self.converged
-        misfit = bool(self.misfit)
-        return Column(self.summary(level), fixed, *about, None, self.description.terms, misfit)
+        more = self.description.terms, bool(self.misfit), survey_remarks(self.data)
+        return Column(self.summary(level), fixed, *about, None, *more)
 
     def _grouped(
         self, make: Callable[[Self], pd.DataFrame | pd.Series], by: str | None

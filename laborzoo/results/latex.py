@@ -231,7 +231,7 @@ def _notes(columns: Mapping[str, Column], intervals: bool, level: float) -> Iter
         yield f"Posterior means, above {below}."
     if not all(column.sampler for column in columns.values()):
         yield "ML: maximum likelihood, above standard errors."
-    said = {name: remarks(c.simulated, c.misfit, c.converged) for name, c in columns.items()}
+    said = {n: remarks(c.simulated, c.misfit, c.converged) + c.design for n, c in columns.items()}
     for remark in dict.fromkeys(remark for each in said.values() for remark in each):
         names = [name for name, each in said.items() if remark in each]
         yield f"{remark}." if len(names) == len(columns) else f"{remark}: {', '.join(names)}."

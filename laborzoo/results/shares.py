@@ -37,16 +37,21 @@ class Shares:
 
 
 class Sample(NamedTuple):
-    """People lie along the last axis. NaN is absent, and what is not exact is a lower bound."""
+    """People lie along the last axis. NaN is absent, and what is not exact is a lower bound.
+
+    ``weights`` has any survey weight of each person.
+    """
 
     values: np.ndarray
     exact: np.ndarray | bool = True
+    weights: np.ndarray | None = None
 
     def imposed_on(self, drawn: np.ndarray, who: np.ndarray | slice = slice(None)) -> "Sample":
         """Values drawn for the people ``who``, missing and censored as theirs would have been."""
         limit, (values, exact) = np.full(self.values.shape, np.nan), self.present()
         limit[~np.isnan(self.values)] = np.inf if exact.all() else follow_up(values, ~exact)
-        return Sample(np.minimum(drawn, limit[who]), drawn <= limit[who])
+        weights = None if self.weights is None else self.weights[who]
+        return Sample(np.minimum(drawn, limit[who]), drawn <= limit[who], weights)
 
     def present(self) -> tuple[np.ndarray, np.ndarray]:
         """The values that there are, and whether each is exact."""
@@ -57,12 +62,16 @@ class Sample(NamedTuple):
         """The Kaplan–Meier share above each cut, with this part of the share that equals it."""
         if self.values.ndim > 1:
             rows = zip(self.values, np.broadcast_to(self.exact, self.values.shape), strict=True)
-            return np.array([Sample(*row).beyond(cuts, ties) for row in rows])
+            return np.array([Sample(*row, self.weights).beyond(cuts, ties) for row in rows])
         values, exact = self.present()
         if not values.size:
             return np.full(cuts.size, np.nan)
         order = np.argsort(values) if exact.all() else np.lexsort((~exact, values))
-        staying = np.append(1, np.cumprod(1 - exact[order] / np.arange(values.size, 0, -1)))
+        people = np.ones(values.size)
+        if self.weights is not None:
+            people = self.weights[~np.isnan(self.values)][order]
+        at_risk = people[::-1].cumsum()[::-1]
+        staying = np.append(1, np.cumprod(1 - exact[order] * people / at_risk))
         at_least = staying[np.searchsorted(values[order], cuts, "left")]
         return ties * at_least + (1 - ties) * staying[np.searchsorted(values[order], cuts, "right")]
 

@@ -7,10 +7,12 @@ import pandas as pd
 
 from laborzoo.data.spells import follow_up, read_durations
 from laborzoo.data.table import Table
+from laborzoo.data.time import Timing
 from laborzoo.distributions.posting import CENSORED, ENDED, LAID_OFF, MOVED
 from laborzoo.errors import DataError
 
 from ..design import Design
+from .options import Options
 
 OUTCOMES = (
     "wage",
@@ -21,6 +23,7 @@ OUTCOMES = (
     "job_completed",
     "destination",
 )
+SPELLS = Timing("duration"), Timing("job_duration")
 DESTINATIONS = {"unemployment": LAID_OFF, "job": MOVED}
 
 
@@ -83,6 +86,12 @@ class Workers:
         return self.wage[self.wage < self.cap]
 
     @property
+    def wage_shares(self) -> np.ndarray | None:
+        """With survey weights, the share of each of ``exact_wage`` in the weight of all wages."""
+        weights = self.design.weights[self.paid]
+        return weights[self.wage < self.cap] / weights.sum() if np.ptp(weights) else None
+
+    @property
     def has_top_coding(self) -> bool:
         return bool((self.wage >= self.cap).any())
 
@@ -115,11 +124,14 @@ class Workers:
         return {"completed": self.found_job, "follow_up": limit}
 
 
-def read_workers(table: Table, top_code: float | None, noisy: bool, design: Design) -> Workers:
-    """Check every row. A ``noisy`` model, one with an additive error, can simulate any wage."""
+def read_workers(table: Table, options: Options, design: Design) -> Workers:
+    """Check every row."""
     columns = {"wage": (wage := table.numbers("wage"))}
-    unemployment, found_job = _spells(table, "duration", "completed", columns)
-    job_duration, job_ended = _spells(table, "job_duration", "job_completed", columns)
+    unemployment, found_job, _ = _spells(table, SPELLS[0], columns, met_under_way=True)
+    # A job that is met under way is one of a cross-section, and not a new hire's.
+    job_duration, job_ended, running = _spells(
+        table, SPELLS[1], columns, met_under_way=options.sample == "earnings"
+    )
 
     remove = "Remove or correct such rows."
     only_searched = ~np.isnan(unemployment) & np.isnan(job_duration)
@@ -127,6 +139,7 @@ def read_workers(table: Table, top_code: float | None, noisy: bool, design: Desi
     if np.isnan(wage).all():
         raise DataError("Every wage is missing. The model needs wages as well as durations.")
     simulated = table.flags("simulated", default=False, needed=False)
+    noisy = options.has_error and options.error == "additive"  # It can simulate any wage.
     table.refuse((wage <= 0) & ~(simulated & noisy), "wage", "zero or negative", remove)
 
     destination = table.labels("destination", list(DESTINATIONS)) if "job_duration" in table else ""
@@ -134,14 +147,14 @@ def read_workers(table: Table, top_code: float | None, noisy: bool, design: Desi
     for name, code in DESTINATIONS.items():
         outcome[(destination == name) & job_ended] = code
     table.refuse(
-        (destination != "") & ~job_ended,
+        (destination != "") & (running | ~job_ended),
         "destination",
         "given for a job spell that is censored or missing",
         "Leave it empty, or set job_completed to true.",
     )
 
     top_coded = table.flags("top_coded", default=False, needed=~np.isnan(wage))
-    cap = np.fmin(np.where(top_coded, wage, np.inf), top_code or np.inf)
+    cap = np.fmin(np.where(top_coded, wage, np.inf), table.held("wage", options.top_code or np.inf))
     counts = table.counts()
     for name, values in {"top_coded": top_coded, "count": counts}.items():
         if name in table:
@@ -159,22 +172,28 @@ def read_workers(table: Table, top_code: float | None, noisy: bool, design: Desi
         outcome,
         table.frame.index.to_numpy(),
     )
-    frame = pd.DataFrame(columns).assign(**design.covariates)
+    frame = pd.DataFrame(columns).assign(**design.columns)
     by_worker = (values[design.rows] for values in by_row)
     return Workers(frame, *by_worker, design=design, origin=table.origin)  # type: ignore[misc]
 
 
 def _spells(
-    table: Table, length: str, completed: str, columns: dict[str, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Spell lengths and whether each ended. Adds the columns that it uses to ``columns``."""
-    if length not in table:
-        return np.full(len(table), np.nan), np.zeros(len(table), dtype=bool)
-    duration, _, ended = read_durations(table, length, completed)
-    columns[length], ended = duration, ended & ~np.isnan(duration)
-    if completed in table:
-        columns[completed] = ended
-    return duration, ended
+    table: Table, names: Timing, columns: dict[str, np.ndarray], met_under_way: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The time at risk, whether an exit ends it, and whether the spell is in progress.
+
+    At a constant rate, the time since a late entry and the time so far in a spell in progress are
+    both distributed like a whole spell. The columns that are used are added to ``columns``.
+    """
+    kinds = {"in_progress": met_under_way, "late_entry": met_under_way}
+    if names.column not in table:
+        return np.full(len(table), np.nan), *np.zeros((2, len(table)), dtype=bool)
+    spells = read_durations(table, names.column, names.completed, first=None, **kinds)
+    ended = spells.completed & ~np.isnan(spells.least)
+    read = {names.column: spells.least, names.completed: ended}
+    read |= {names.in_progress: spells.in_progress, names.entry: spells.entry}
+    columns |= {name: values for name, values in read.items() if name in table}
+    return spells.least - spells.entry, ended | spells.in_progress, spells.in_progress
 
 
 def check_informative(workers: Workers) -> None:

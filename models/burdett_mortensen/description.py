@@ -41,7 +41,11 @@ def describe(options: Options) -> Description:
             r"\sigma_\varepsilon", "standard deviation of the measurement error", unit
         ),
     }
-    return Description([*_wages(options), *_dispersion(options), *_flows()], _TERMS | errors)
+    terms = _TERMS | errors
+    if options.time_unit:
+        per = f"per {options.time_unit}"
+        terms |= {name: x._replace(unit=per) for name, x in terms.items() if x.unit == _RATE}
+    return Description([*_wages(options), *_dispersion(options), *_flows()], terms)
 
 
 def _wages(options: Options) -> list[tuple[str, str]]:

@@ -59,10 +59,13 @@ def maximum_likelihood(problem: Problem[Workers], options: Options) -> Estimate:
     axes, to_params = _search_space(problem, fixed, options.error == "multiplicative")
     if not axes:
         raise SpecificationError("Every parameter is fixed. Use log_likelihood instead.")
-    by_worker = log_likelihood_of(problem.data, options)
+    of_params, weights = log_likelihood_of(problem.data, options), problem.design.weights
+
+    def by_worker(x: np.ndarray) -> np.ndarray:
+        return of_params(to_params(x))
 
     def log_likelihood(x: np.ndarray) -> float:
-        return float(by_worker(to_params(x)).sum())
+        return float((weights * by_worker(x)).sum())
 
     x = _maximise(log_likelihood, list(axes.values()))
     params = to_params(x)
@@ -77,7 +80,7 @@ def maximum_likelihood(problem: Problem[Workers], options: Options) -> Estimate:
             "A bound on wages is estimated by the most extreme wage, so its error is one-sided "
             "and about exponential, not normal."
         )
-    covariance = _covariance(log_likelihood, x, walls, list(axes.values()), problem.data.units)
+    covariance = _covariance(log_likelihood, by_worker, x, walls, [*axes.values()], problem.data)
     slopes = optimize.approx_fprime(x, lambda x: np.array([to_params(x)[name] for name in axes]))
     errors = np.sqrt(np.diag(np.atleast_2d(slopes) @ covariance @ np.atleast_2d(slopes).T))
     warnings = (
@@ -167,18 +170,20 @@ def _maximise(log_likelihood: Callable[[np.ndarray], float], axes: list[_Axis]) 
 
 def _covariance(
     log_likelihood: Callable[[np.ndarray], float],
+    by_worker: Callable[[np.ndarray], np.ndarray],
     x: np.ndarray,
     walls: np.ndarray,
     axes: list[_Axis],
-    n: int,
+    workers: Workers,
 ) -> np.ndarray:
     """NaN throughout if the maximum is not a proper one."""
     unit, covariance = np.eye(x.size), np.zeros((x.size, x.size))
-    failed = np.full_like(covariance, np.nan)
+    failed, survey = np.full_like(covariance, np.nan), workers.design.survey
     for i in np.flatnonzero(walls):
-        step = min(1 / n, (axes[i].upper - axes[i].lower) / 4)
+        step = min(1 / workers.units, (axes[i].upper - axes[i].lower) / 4)
         near, far = (log_likelihood(x - walls[i] * k * step * unit[i]) for k in (1, 2))
-        covariance[i, i] = (step / (near - far)) ** 2
+        weight = survey.near(walls[i] * workers.all_wages) if survey else 1.0
+        covariance[i, i] = (weight * step / (near - far)) ** 2
     regular = np.flatnonzero(walls == 0)
     if regular.size == 0:
         return covariance
@@ -186,9 +191,12 @@ def _covariance(
     steps = np.minimum(_STEP, room / 4)
     if (steps < 1e-6).any():
         return failed
-    matrix = information(log_likelihood, x, steps[:, None] * unit[regular])
+    matrix = information(log_likelihood, x, moves := steps[:, None] * unit[regular])
     # A coordinate is a log or a multiple of the wages' sd, so a standard error of 5 is no estimate.
     if not np.isfinite(matrix).all() or np.linalg.eigvalsh(matrix).min() < 5**-2:
         return failed
     covariance[np.ix_(regular, regular)] = np.linalg.inv(matrix)
+    if survey:
+        scores = np.column_stack([by_worker(x + m) - by_worker(x - m) for m in moves]) / (2 * steps)
+        covariance[np.ix_(regular, regular)] = survey.covariance(matrix, scores)
     return covariance

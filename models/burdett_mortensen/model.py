@@ -42,7 +42,7 @@ from . import (
 )
 from .assumptions import assumptions
 from .coordinates import FEW_WAGES, check_feasible, declare
-from .data import OUTCOMES, Workers, check_informative, read_workers
+from .data import OUTCOMES, SPELLS, Workers, check_informative, read_workers
 from .description import describe
 from .distributions import ClusteredWages, CodedJobs, Joint
 from .economy import DERIVED, economies, summarise
@@ -78,13 +78,15 @@ class BurdettMortensen(Options, Model[Workers]):
         ``"additive"`` for a measurement error that is normal in the wage, as in the paper, or
         ``"multiplicative"`` for one that is normal in its log. ``error_mean`` and ``error_sd`` are
         on the same scale.
-    formulas, priors, wage_scale
+    formulas, priors, wage_scale, time_unit
         See ``Model``.
 
     Durations are continuous, count from 0, and may be in any one unit of time.
     """
 
     name: ClassVar[str] = "burdett-mortensen"
+    _spells = SPELLS
+    _takes_weights = True
 
     def _define(self, workers: Workers, given: Parameters) -> None:
         declare(given, workers, self)
@@ -159,8 +161,7 @@ class BurdettMortensen(Options, Model[Workers]):
 
     def _read(self, table: Table) -> Workers:
         table.require("wage")
-        noisy = self.has_error and self.error == "additive"
-        return read_workers(table, self.top_code, noisy, self._design(table, OUTCOMES))
+        return read_workers(table, self, self._design(table, OUTCOMES))
 
     def _needs(self, data: Workers) -> list[str]:
         return likelihood.rates_needed(data)
@@ -170,7 +171,11 @@ class BurdettMortensen(Options, Model[Workers]):
         check_feasible(priors, data)
         if self.mixing == "dirichlet":
             dirichlet.check_scope(self, data)
-        notes = []
+        notes = [
+            f"Without a {x.completed} column, every {x.column} is taken as a completed spell."
+            for x in SPELLS
+            if x.column in data.frame and not {x.completed, x.in_progress} & {*data.frame}
+        ]
         if capped := data.wage.size - data.exact_wage.size:
             notes.append(f"{capped:,} wages are treated as top-coded.")
         if data.has_job_spells and not isinstance(self.kappa, Prior):
@@ -232,7 +237,8 @@ class BurdettMortensen(Options, Model[Workers]):
         if self.mixing == "dirichlet":
             return dirichlet.sample(self, problem, sampler, run, keep_latent)
         smooth = self.extension and not problem.data.has_job_spells
-        only_by_nuts = self.formulas or self.error == "multiplicative"
+        weighted = np.ptp(problem.design.weights)
+        only_by_nuts = self.formulas or self.error == "multiplicative" or weighted
         if only_by_nuts and smooth and sampler in sampling.NUTS and not keep_latent:
             largest, effort = (
                 int(np.bincount(problem.design.market).max()),

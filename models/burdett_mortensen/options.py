@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..options import FORMULAS
+from ..options import FORMULAS, TIME_UNIT
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,6 +48,7 @@ class Options:
             "help": "Whether measurement error is normal in the wage or in its log.",
         },
     )
+    time_unit: str | None = field(default=None, kw_only=True, metadata=TIME_UNIT)
 
     @property
     def has_error(self) -> bool:

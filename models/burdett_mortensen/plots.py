@@ -56,7 +56,8 @@ def some_economies(fit: Fit[Options, Workers]) -> list[Economy]:
 
 def draw_histogram(axes: "Axes", workers: Workers) -> np.ndarray:
     """Draw the wages, and return a grid that spans them."""
-    return draw_wages(axes, workers.wage, workers.exact_wage, "simulated" in workers.frame)
+    simulated = "simulated" in workers.frame
+    return draw_wages(axes, workers.wage, workers.exact_wage, simulated, workers.wage_shares)
 
 
 def _draw_band(

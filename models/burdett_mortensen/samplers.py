@@ -77,6 +77,7 @@ def beyond_wage_offers(options: Options, workers: Workers) -> str:
     """What the data hold beyond the paper's exact accepted wages, in words; "" if nothing."""
     extras = ["an earnings sample"] * (options.sample == "earnings")
     extras += ["top-coded wages"] * workers.has_top_coding
+    extras += ["survey weights or clusters"] * (workers.design.survey is not None)
     return " or ".join(extras + _beyond_wages(workers))
 
 

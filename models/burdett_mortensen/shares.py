@@ -30,8 +30,8 @@ class _Jobs(NamedTuple):
 
     def moving(self, among: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
         """The share of endings that were moves, and their number."""
-        endings = (self.explained & among).sum(axis=-1)
-        return ratio((self.explained & self.moved & among).sum(axis=-1), endings), endings
+        endings, weights = self.explained & among, self.length.weights
+        return ratio((endings & self.moved) @ weights, endings @ weights), endings.sum(axis=-1)
 
     def lasting(self, time: float, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The share of jobs that outlast a time, and their number."""
@@ -46,23 +46,23 @@ def shares(
     simulate: people.Simulator, fit: Fit[Options, Workers], effort: Effort, rng: Generator
 ) -> list[Shares]:
     """The panels that these data allow."""
-    workers, options = fit.checked, fit.model
+    workers, options, weights = fit.checked, fit.model, fit.checked.design.weights
     who, frames = _replicas(simulate, fit, effort, rng)
 
     def drawn(column: str) -> np.ndarray:
         return np.array([frame[column].to_numpy() for frame in frames])
 
-    wages = Sample(workers.all_wages, workers.all_wages < workers.all_caps)
+    wages = Sample(workers.all_wages, workers.all_wages < workers.all_caps, weights)
     drawn_wages = wages.imposed_on(drawn("wage"), who)
     panels = [wage_shares(wages, drawn_wages, remedy=_for_wages(options))]
     if workers.searched.any():
-        spells = Sample(workers.unemployment, workers.found_job)
+        spells = Sample(workers.unemployment, workers.found_job, weights)
         again, remedy = spells.imposed_on(drawn("duration"), who), _for_spells(options, "arrival")
         panels += spell_shares(spells, again, "spells of unemployment", remedy)
     if workers.has_job_spells:
         ended, known = workers.outcome != CENSORED, workers.outcome != ENDED
         followed = ended | (workers.job_duration > 0)
-        lengths = Sample(np.where(followed, workers.job_duration, np.nan), ended)
+        lengths = Sample(np.where(followed, workers.job_duration, np.nan), ended, weights)
         again = lengths.imposed_on(drawn("job_duration"), who)
         moved = np.array([frame["destination"] == "job" for frame in frames])
         jobs = _Jobs(wages.values, lengths, ended & known, workers.outcome == MOVED)
