@@ -28,6 +28,9 @@ SECTIONS = {
     "Models": ["choosing-a-model", *MODELS, "misprints"],
     "Using it": [
         "data",
+        "spells",
+        "weights",
+        "survey-data",
         "priors",
         "samplers",
         "fits",

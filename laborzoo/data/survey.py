@@ -112,6 +112,10 @@ def with_survey(
         codes, labels = pd.factorize(table.frame[name])
         table.refuse(codes < 0, f"{name!r} value", "missing", "Give each row a cluster.")
         _refuse_changes(table, name, codes, person)
+        if len(labels) == 1:
+            raise DataError(
+                f"{name!r} puts everyone in one cluster. Check that it is the right one."
+            )
         note = f"Clustered by {cluster!r}, which has {counted(len(labels), 'value')}."
         frame = table.frame.assign(**{CLUSTER: codes})
         table = replace(table, frame=frame, notes=(*table.notes, note))
