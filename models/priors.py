@@ -108,7 +108,14 @@ class Prior:
             value, signed = parameters[name], role in ("location", "bound", "log")
             if role == "bound" and is_number(value) and math.isinf(value):
                 continue
-            if not (is_number(value) and math.isfinite(value) and (signed or value > 0)):
+            if not is_number(value):
+                same = " It is symmetric, so one number serves for every share."
+                raise SpecificationError(
+                    f"{name} of a {family} prior must be one number, not {value!r}."
+                    + (same if family == "Dirichlet" else " A prior applies to each element alike.")
+                    * isinstance(value, list | tuple | np.ndarray)
+                )
+            if not (math.isfinite(value) and (signed or value > 0)):
                 raise SpecificationError(
                     f"{name} of a {family} prior must be a {'finite' if signed else 'positive'} "
                     f"number, not {value!r}. Improper priors are not supported."

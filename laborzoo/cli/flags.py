@@ -1,6 +1,7 @@
 """The flags that commands share, and one subcommand per model with that model's own flags."""
 
 import json
+import re
 from collections.abc import Callable
 from dataclasses import Field, fields
 from pathlib import Path
@@ -121,14 +122,37 @@ def _parse_missing(context: Any, parameter: Any, entries: tuple[str, ...]) -> di
     return codes
 
 
+def _parse_positions(context: Any, parameter: Any, text: str | None) -> Any:
+    if text is None:
+        return None
+    positions = {}
+    for entry in text.split(","):
+        found = re.fullmatch(r"\s*(.+?)=(\d+)(?:-(\d+))?(?::(\d+))?\s*", entry)
+        if not found or found[1] in positions:
+            raise click.BadParameter(f"{entry!r}: give each field once, as in wage=10-15:2.")
+        name, first, last, decimals = found.groups()
+        positions[name] = [int(x) for x in (first, last or first, decimals) if x]
+    return positions
+
+
 _READING: dict[str, dict[str, Any]] = {
-    "encoding": {"metavar": "NAME", "help": "A text file's encoding, such as cp1251."},
+    "encoding": {"metavar": "NAME", "help": "The encoding of the file's text, such as cp1251."},
     "separator": {"metavar": "MARK", "help": "What separates its fields: a mark, tab or space."},
     "decimal": {"type": click.Choice([".", ","]), "help": "Its decimal mark."},
     "header_row": {"type": click.IntRange(0), "help": "The header's row, from 1; 0 for none."},
     "names": {"metavar": "A,B", "callback": _listed(str), "help": "A name for every column."},
     "skip": {"metavar": "ROWS", "callback": _listed(int), "help": "Rows that are not data."},
-    "sheet": {"metavar": "NAME", "help": "An Excel sheet's name, or its number from 1."},
+    "sheet": {
+        "metavar": "NAME",
+        "help": "An Excel sheet or an R data frame, or its number from 1.",
+    },
+    "codebook": {"metavar": "FILE", "help": "The DDI codebook (.xml) of an IPUMS extract."},
+    "widths": {"metavar": "4,5,6", "callback": _listed(int), "help": "Each fixed field's width."},
+    "positions": {
+        "metavar": "NAME=FIRST-LAST[:DECIMALS],...",
+        "callback": _parse_positions,
+        "help": "Or where the fields are, from 1, as in year=1-4,wage=10-15:2.",
+    },
     "missing": {
         "metavar": "[COLUMN=]CODES",
         "multiple": True,
@@ -143,7 +167,7 @@ _READING: dict[str, dict[str, Any]] = {
 }
 reading = _stack(
     *(click.option(f"--{name.replace('_', '-')}", **how) for name, how in _READING.items()),
-    click.option("--labels/--no-labels", default=True, help="Use Stata's and SPSS's value labels."),
+    click.option("--labels/--no-labels", default=True, help="Use the file's value labels."),
 )
 """The options of ``lz.read``. ``data_file`` collects them."""
 

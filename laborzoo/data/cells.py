@@ -7,12 +7,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from laborzoo.data.layout import plain_name
 from laborzoo.data.numerals import NOT_AVAILABLE, Numerals, is_number
 from laborzoo.data.source import Contents
+from laborzoo.data.table import DATE_COLUMNS
 from laborzoo.errors import DataError
 
 _GLANCE = 50
 _PADDING = " \t\r\n\0\u00a0\u3000"
+_LIKE_A_DATE = r"^(0\d{5}|0\d{7}|(0\d|1[0-2])[.,](19|20)\d\d|(19|20)\d\d[.,](0[1-9]|1[0-2]))$"
 _GROUPED_BY_A_POINT = r"^[+-]?([1-9]\d{0,2}\.\d{3}|\d+)$"
 
 
@@ -36,6 +39,9 @@ def give_types(contents: Contents, decimal: str | None, standard: Collection[str
     pointed: dict[int, Numerals] = {}
     for i in range(frame.shape[1]):
         column = frame.iloc[:, i]
+        if plain_name(frame.columns[i]) in DATE_COLUMNS and _would_be_mangled(column):
+            frame.isetitem(i, _words(column))
+            continue
         plain = _plain(column, decimal, contents.separator)
         if plain is None and all(map(is_number, column.dropna().iloc[:_GLANCE])):
             numerals = Numerals.of(column)
@@ -81,6 +87,12 @@ def give_types(contents: Contents, decimal: str | None, standard: Collection[str
         if names:
             word = "point" if mark == "." else "comma"
             contents.notes.append(f"Read as numbers with a decimal {word}: {', '.join(names)}.")
+
+
+def _would_be_mangled(column: pd.Series) -> bool:
+    """As numbers, 2020.10 would be January, and 01022020 would lose its first digit."""
+    text = pa.array(_words(column))
+    return column.notna().any() and pc.any(pc.match_substring_regex(text, _LIKE_A_DATE)).as_py()
 
 
 def _plain(column: pd.Series, decimal: str | None, separator: str | None) -> pd.Series | None:

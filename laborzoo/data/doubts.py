@@ -1,19 +1,25 @@
 """Values that can be read, and may not mean what they say. They are pointed out, never changed."""
 
 import re
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from laborzoo.data.layout import plain_name
 from laborzoo.data.numerals import is_number
+from laborzoo.data.precision import as_stored, like
 from laborzoo.data.source import counted, option
 
 WAGES = ("wage", "next_wage")
 _NEGATIVE_CODES = (*range(-9, 0), *(1 - 10**n - last for n in range(2, 8) for last in (0, -1, -2)))
-_HIGH_CODE = re.compile(r"9+[6-9]|9{2,}\.9[89]?")
+# Where single precision holds several of these as one number, the last of them names it.
+_HIGH_CODES = (
+    *(10**n - less for less in (4, 3, 2, 1) for n in range(2, 16)),
+    *(round(10**n - less, 2) for less in (0.1, 0.02, 0.01) for n in range(2, 8)),
+)
 _NAME_OF_A_LOG = re.compile(
     r"(^|_)(ln|log)(?!in|ist)|(ln|log)$|^l_?(r|h|hr)?(wage|earn|inc|pay|sal)"
 )
@@ -35,26 +41,38 @@ def about_numbers(
 
     A heap at or above ``top_code`` is no news.
     """
-    coded = np.isin(values.round(2), codes := _survey_codes(values))
+    if (stored := as_stored(pd.Series(values))) is None:
+        return
+    finite = np.isfinite(values := stored)
+    levels, place = np.unique(values[finite], return_inverse=True)
+    people = np.bincount(place, weights[finite])
+    nines = {like(values, code): code for code in _HIGH_CODES}
+    codes = _survey_codes(levels.tolist(), people, nines, wages=name in WAGES)
+    coded = np.isin(values, list(codes))
     if codes:
-        listed = ", ".join(map(str, codes))
+        listed = ", ".join(
+            f"{code}" + f" (held as {level:.0f})" * (abs(level - code) > 0.009)
+            for level, code in codes.items()
+        )
         yield Doubt(
             coded,
             f"{name!r} has {listed} in {counted(int(coded.sum()), 'row')}, which looks like a "
-            f'survey\'s code for "not reported" and not like a value. If it is one, pass '
-            f"{option('missing', codes)}.",
+            f'survey\'s code for "not reported" or "not in universe", and not like a value. If it '
+            f"is one, pass {option('missing', list(codes.values()))}.",
         )
-    real = np.isfinite(values) & ~coded
+    real, kept = finite & ~coded, ~np.isin(levels, list(codes))
     if name not in WAGES or not real.any():
         return
-    levels, place = np.unique(values[real], return_inverse=True)
-    people = np.bincount(place, weights[real])
-    if _looks_top_coded(people) and (top_code is None or levels[-1] < top_code):
+    highest, levels, people = levels[kept][-1], levels[kept].astype(float), people[kept]
+    if _looks_top_coded(people) and (top_code is None or levels[-1] < like(values, top_code)):
+        code = nines.get(levels[-1])
         yield Doubt(
-            values == levels[-1],
+            values == highest,
             f"{people[-1]:,.0f} values of {name!r} ({people[-1] / people.sum():.1%}) equal the "
-            f"highest, {levels[-1]:.10g}, which looks like top-coding. If it is, say so with a "
-            "top_coded column or top_code, in a model that has them; the others take it as exact.",
+            f"highest, {float(str(highest)):.10g}, which looks like top-coding. If it is, say so "
+            "with a top_coded column or top_code."
+            + f' If it means "not reported", pass {option("missing", [code])}.'
+            * bool(code),
         )
     if levels[-1] < 20 and (
         _NAME_OF_A_LOG.search(plain_name(own_name)) or _looks_logged(levels, people)
@@ -66,19 +84,32 @@ def about_numbers(
         )
 
 
-def _survey_codes(values: np.ndarray) -> list[Any]:
-    """Small negative whole numbers among values that are otherwise not negative, and rows of 9s."""
-    levels = np.unique(values[np.isfinite(values)])
-    negative, rest = levels[levels < 0], list(levels[levels >= 0][-8:])
-    codes = list(negative) if rest and np.isin(negative, _NEGATIVE_CODES).all() else []
-    high = []
-    while rest and _HIGH_CODE.fullmatch(f"{rest[-1]:.2f}".rstrip("0").rstrip(".")):
-        high.append(round(rest.pop(), 2))  # Single precision holds 9999.99 only roughly.
-    # 99 or 999 is a code only if it stands far above every other value.
-    codes += [
-        x for x in high[::-1] if rest and (x > 99_990 or (len(rest) > 3 and x > 2 * rest[-1]))
-    ]
-    return [int(x) if x % 1 == 0 else float(x) for x in codes]
+def _survey_codes(
+    levels: list[float], people: np.ndarray, nines: Mapping[float, float], wages: bool
+) -> dict[float, float]:
+    """Small negative whole numbers among values that are otherwise not negative, and rows of 9s.
+
+    Each is given as it is held, and as a user would write it.
+    """
+    start, end = bisect_left(levels, 0), len(levels)
+    small = start < end and set(levels[:start]) <= set(_NEGATIVE_CODES)
+    codes: dict[float, float] = {level: int(level) for level in levels[: start * small]}
+    while end > start and levels[end - 1] in nines:
+        end -= 1
+    if end == start:
+        return codes
+    for i in np.flatnonzero(np.isin(levels, list(nines))):
+        level, code, share = levels[i], nines[levels[i]], people[i] / people.sum()
+        apart = i >= end and end - start > 3 and level > 2 * levels[end - 1]
+        # A round million in single precision may be 999999.99, or just what it seems.
+        plain = level % 10 != 0
+        if wages:
+            # No top code takes in a fifth of a sample, or ends in 99 cents above a thousand.
+            apart |= i >= end and people[i] >= 4 and share >= 0.2 and level > 99
+            apart |= plain and code % 1 > 0 and code > 1000 and people[i] > 1 and share >= 0.002
+        if apart or (i >= end and plain and level > 99_990):
+            codes[level] = code
+    return codes
 
 
 def _looks_top_coded(people: np.ndarray) -> bool:

@@ -15,7 +15,7 @@ from laborzoo.data import source
 from laborzoo.data.layout import SAMPLE_ROWS, Rows, find_layout, plain_name, table_of
 from laborzoo.data.numerals import is_number
 from laborzoo.data.source import Contents, DataFile, option
-from laborzoo.errors import DataError, unknown
+from laborzoo.errors import DataError
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls")
 
@@ -24,19 +24,14 @@ type Sheet = Callable[[], Iterable[Iterable[Any]]]
 
 def read_excel(file: DataFile, known: Collection[str]) -> Contents:
     """The cells of the sheet that holds the data."""
-    file.refuse_options("encoding", "separator")
+    file.accept_only("decimal", "header_row", "names", "sheet")
     content = file.content()
-    try:
-        with warnings.catch_warnings():
-            # It warns of styles and extensions that it would lose on saving, which we never do.
-            warnings.filterwarnings("ignore", "(?!Cell )", UserWarning, r"openpyxl\.")
-            sheets = _xlsx(content, file) if content.startswith(b"PK") else _xls(content)
-            name = _choose(sheets, file, known)
-            rows = _rectangle(sheets[name](), file)
-    except DataError:
-        raise
-    except Exception as error:  # Each format's parser has failures of its own.
-        raise file.unreadable(error) from error
+    with file.parsing(), warnings.catch_warnings():
+        # It warns of styles and extensions that it would lose on saving, which we never do.
+        warnings.filterwarnings("ignore", "(?!Cell )", UserWarning, r"openpyxl\.")
+        sheets = _xlsx(content, file) if content.startswith(b"PK") else _xls(content)
+        name = _choose(sheets, file, known)
+        rows = _rectangle(sheets[name](), file)
     sample = _as_text(rows[: (file.header_row or 0) + SAMPLE_ROWS])
     layout = find_layout(sample, file, known)
     body = pd.DataFrame(rows, range(1, len(rows) + 1), dtype=object).iloc[layout.start :]
@@ -80,11 +75,7 @@ def _xls(content: bytes) -> dict[str, Sheet]:
 def _choose(sheets: Mapping[str, Sheet], file: DataFile, known: Collection[str]) -> str:
     """The sheet that was asked for, or else the only one that can be meant."""
     if file.sheet is not None:
-        by_number = {str(number): name for number, name in enumerate(sheets, start=1)}
-        name = file.sheet if file.sheet in sheets else by_number.get(str(file.sheet))
-        if name is None:
-            raise DataError(unknown("sheet", file.sheet, sheets) + " Numbers count from 1.")
-        return str(name)
+        return file.chosen(sheets, "sheet")
     if len(sheets) == 1:
         return next(iter(sheets))
     tables, named = [], []

@@ -17,6 +17,11 @@ from laborzoo.errors import DataError
 SAMPLE_ROWS = 300
 """How many rows are looked at to find the header."""
 
+FIXED_WIDTH = (
+    f"If its fields have fixed widths, pass {option('widths', [4, 5, 6])}, or an IPUMS extract's "
+    "codebook as codebook='cps_00001.xml'."
+)
+
 type Rows = Sequence[Sequence[str]]
 
 
@@ -170,9 +175,12 @@ def table_of(
         body = body[~empty]
         notes.append(f"Skipped {counted(int(empty.sum()), 'empty row')}.")
     if file.names is not None and len(file.names) != len(kept):
+        workbook = file.kind.startswith(".xls")
         raise DataError(
             f"names has {len(file.names)} names and {where} has {len(kept)} columns. Give one for "
             "each column, in order."
+            + f" {FIXED_WIDTH}"
+            * (len(file.names) > len(kept) and not (file.widths or workbook))
         )
     named = body.set_axis(list(file.names or [header[j] for j in kept]), axis="columns")
     return Contents(named, origin, untyped=True, notes=notes)

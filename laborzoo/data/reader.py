@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
@@ -10,20 +11,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from laborzoo.data import cells, excel, packages, text
+from laborzoo.data import arrow, cells, excel, fixed, packages, r, stata
+from laborzoo.data.labels import labelled
 from laborzoo.data.layout import plain_name
+from laborzoo.data.precision import as_stored, like
 from laborzoo.data.source import Contents, DataFile, check_rows, counted
-from laborzoo.data.table import NUMBER_COLUMNS, STANDARD_COLUMNS, Table
+from laborzoo.data.table import DATE_COLUMNS, NUMBER_COLUMNS, STANDARD_COLUMNS, Table
 from laborzoo.errors import DataError, unknown, warn_of
 
 type Columns = Mapping[str, str] | None
 
 logger = logging.getLogger("laborzoo")
 _FORMATS: dict[str, Callable[[DataFile, Collection[str]], Contents]] = {
-    **dict.fromkeys(text.SUFFIXES, text.read_text),
+    **dict.fromkeys(fixed.SUFFIXES, fixed.read_any_text),
     **dict.fromkeys(excel.SUFFIXES, excel.read_excel),
+    **dict.fromkeys(stata.SUFFIXES, stata.read_stata),
     **dict.fromkeys(packages.SUFFIXES, packages.read_package),
+    **dict.fromkeys(r.SUFFIXES, r.read_r),
+    **dict.fromkeys(arrow.SUFFIXES, arrow.read_arrow),
 }
+_OF_ONE_MODEL = re.compile(
+    r"exited|schooling|enrolled|experience_\d+|employed|job_type|firm"
+    r"|state|day|exposure|next_wage|(next_)?wage_bin"
+)
 
 
 def read(
@@ -40,8 +50,11 @@ def read(
     missing: Sequence[float | str] | Mapping[str, Sequence[float | str]] = (),
     drop_missing: Sequence[str] = (),
     labels: bool = True,
+    codebook: str | os.PathLike[str] | None = None,
+    widths: Sequence[int] | None = None,
+    positions: Mapping[str, Sequence[int]] | None = None,
 ) -> pd.DataFrame:
-    """Read a text, Excel, Stata, SPSS, SAS or Parquet file.
+    """Read a text, fixed-width, Excel, Stata, SPSS, SAS, R, Parquet or Feather file.
 
     Whatever was skipped or converted is listed in the result's ``.attrs["notes"]``. Survey codes,
     top-coding and log wages get a ``TrustWarning``, and are left as they are.
@@ -59,24 +72,33 @@ def read(
     skip
         Rows that are not data, numbered as in error messages.
     sheet
-        An Excel sheet's name, or its number counted from 1.
+        The name of an Excel sheet or of a data frame in an R file, or its number counted from 1.
     missing
         Values that mean "not reported": a list for all columns, or a dict of lists by column.
     drop_missing
         Leave out the rows in which any of these columns is missing.
     labels
-        False keeps the codes of Stata's and SPSS's labelled values.
+        False keeps the codes of labelled values.
+    codebook
+        The DDI codebook (``.xml``) of an IPUMS extract. One of the same name is found unasked.
+    widths
+        The width of every field of a fixed-width file, in order.
+    positions
+        Or the first and last place of those that are wanted, counted from 1, and then any implied
+        decimals: ``{"year": (1, 4), "wage": (10, 15, 2)}``.
     """
     file = DataFile(
         path,  # type: ignore[arg-type]
         *(encoding, separator, decimal, header_row, names, skip, sheet),
-        *(missing, drop_missing, labels),
+        *(missing, drop_missing, labels, codebook, widths, positions),
     )
-    # The standard names that one model adds are not known here, so only a slip is refused.
+    # A user's own model may add any standard name, so only a slip is refused.
     further = [
         name
         for name, own in _checked(columns).items()
-        if own not in STANDARD_COLUMNS and not get_close_matches(name, STANDARD_COLUMNS, 1, 0.8)
+        if name not in DATE_COLUMNS
+        if _OF_ONE_MODEL.fullmatch(name)
+        or (own not in STANDARD_COLUMNS and not get_close_matches(name, STANDARD_COLUMNS, 1, 0.8))
     ]
     table = as_table(file, columns, further)
     warn_of(table.doubts(dict.fromkeys([*NUMBER_COLUMNS, *further])))
@@ -147,9 +169,9 @@ def _standardise(
     frame: pd.DataFrame, columns: Mapping[str, str], names: Sequence[str]
 ) -> pd.DataFrame:
     for standard in columns:
-        if standard not in names:
+        if standard not in (*names, *DATE_COLUMNS):
             raise DataError(
-                unknown("standard column", standard, names)
+                unknown("standard column", standard, (*names, *DATE_COLUMNS))
                 + " The standard name comes first, as in wage=earnwk."
             )
     mapped = {_find(own, frame): standard for standard, own in columns.items()}
@@ -177,11 +199,16 @@ def _standardise(
 def _read_file(file: DataFile, columns: Mapping[str, str], names: Sequence[str]) -> Table:
     if not file.path.is_file():
         raise DataError(f"There is no file at {file.path}. Check the path.")
-    if file.kind not in _FORMATS:
-        raise DataError(unknown("file type", file.kind, filter(None, _FORMATS)))
+    # Archives give fixed-width files all sorts of endings.
+    reader = _FORMATS.get(file.kind, fixed.read_any_text if fixed.is_laid_out(file) else None)
+    if reader is None:
+        raise DataError(
+            f"Unknown file type {file.kind!r}. Unpack, export or rename {file.name} to one of: "
+            f"{', '.join(filter(None, _FORMATS))}."
+        )
     if not file.path.stat().st_size:
         raise DataError(f"{file.path} is empty. Check the export that made it.")
-    contents = _FORMATS[file.kind](file, {*names, *map(plain_name, columns.values())})
+    contents = reader(file, {*names, *map(plain_name, columns.values())})
     own = contents.frame
     contents.frame = frame = _standardise(own, columns, names)
     if file.skip:
@@ -202,13 +229,19 @@ def _read_file(file: DataFile, columns: Mapping[str, str], names: Sequence[str])
     if contents.untyped:
         cells.give_types(contents, file.decimal, names)
         emptied += _empty(frame, codes)
+    for j, name in enumerate(own.columns):
+        unit = contents.time_formats.get(name)
+        if file.labels and (labels := contents.value_labels.get(name)):
+            frame.isetitem(j, labelled(frame.iloc[:, j], labels, contents, timed=bool(unit)))
+        if unit:
+            frame.isetitem(j, stata.dated(frame.iloc[:, j], unit, contents))
+    if contents.time_formats:  # A code may have been given as a date.
+        emptied += _empty(
+            frame, [x * (frame.dtypes.iloc[j].kind == "M") for j, x in enumerate(codes)]
+        )
     if any(codes):
         found = [f"{n:,} in {name!r}" for name, n in zip(frame.columns, emptied, strict=True) if n]
         contents.notes.append(f"Values taken as missing, as asked: {', '.join(found) or 'none'}.")
-    for j, name in enumerate(own.columns):
-        if file.labels and name in contents.value_labels:
-            labels = contents.value_labels[name]
-            frame.isetitem(j, packages.labelled(frame.iloc[:, j], labels, contents))
     if file.drop_missing:
         lacking = frame.iloc[:, [*map(position, file.drop_missing)]].isna().any(axis="columns")
         frame, listed = frame[~lacking], " or ".join(map(repr, file.drop_missing))
@@ -220,15 +253,29 @@ def _empty(frame: pd.DataFrame, codes: Sequence[tuple[Any, ...]]) -> np.ndarray:
     """Make each column's codes missing, and count them."""
     emptied = np.zeros(frame.shape[1], dtype=int)
     for j in (j for j, listed in enumerate(codes) if listed):
-        column, words = frame.iloc[:, j], [code for code in codes[j] if isinstance(code, str)]
-        numbers = [code for code in codes[j] if not isinstance(code, str)]
-        if column.dtype.kind == "f":  # Stata's 9999.99 is a float32, and equals no float64.
-            found = column.isin(np.array(numbers, dtype=f"f{column.dtype.itemsize}"))
-        elif column.dtype.kind in "iu":
-            found = column.isin(numbers)
-        else:
-            found = column.isin([*words, *map(str, numbers)])
-        if found.any():
-            frame.isetitem(j, column.mask(found))
+        if (found := _among(frame.iloc[:, j], codes[j])).any():
+            column = frame.iloc[:, j].mask(found)
+            categories = isinstance(column.dtype, pd.CategoricalDtype)
+            frame.isetitem(j, column.cat.remove_unused_categories() if categories else column)
         emptied[j] = found.sum()
     return emptied
+
+
+def _among(column: pd.Series, codes: Sequence[Any]) -> np.ndarray:
+    """Numbers are compared at the column's precision: Stata's 9999.99 equals no double."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return np.append(_among(column.cat.categories.to_series(), codes), False)[column.cat.codes]
+    words = [code for code in codes if isinstance(code, str)]
+    numbers = [code for code in codes if not isinstance(code, str)]
+    if column.dtype.kind not in "iu" and (values := as_stored(column)) is not None:
+        return np.isin(values, [like(values, number) for number in numbers])
+    if column.dtype.kind == "M":
+        days = [x for x in words if re.fullmatch(r"\d{4}-\d\d-\d\d", x)]
+        local = column.dt.tz_localize(None).to_numpy("M8[s]")
+        return (
+            np.isin(np.datetime_as_string(local, "D"), days) if days else np.zeros(len(local), bool)
+        )
+    if pd.api.types.infer_dtype(column) == "date":
+        column = column.astype(str)
+    wanted = numbers if column.dtype.kind in "iu" else [*words, *map(str, numbers)]
+    return column.isin(wanted).to_numpy(bool, na_value=False)

@@ -9,7 +9,7 @@ from itertools import batched, islice
 import pandas as pd
 
 from laborzoo.data.decoding import decode
-from laborzoo.data.layout import SAMPLE_ROWS, Layout, Rows, find_layout, table_of
+from laborzoo.data.layout import FIXED_WIDTH, SAMPLE_ROWS, Layout, Rows, find_layout, table_of
 from laborzoo.data.numerals import is_number
 from laborzoo.data.source import Contents, DataFile, check_rows, counted, option
 from laborzoo.errors import DataError
@@ -21,7 +21,7 @@ _BATCH_ROWS = 50_000
 
 def read_text(file: DataFile, known: Collection[str]) -> Contents:
     """Every cell as text."""
-    file.refuse_options("sheet")
+    file.accept_only("encoding", "separator", "decimal", "header_row", "names")
     text, notes, warnings = decode(file.content(), file)
     text = text.removeprefix("\ufeff").rstrip("\x1a")  # DOS ended its files with Ctrl-Z.
     check_rows(max(text.count("\n"), text.count("\r")) - 1, file.name)
@@ -32,10 +32,21 @@ def read_text(file: DataFile, known: Collection[str]) -> Contents:
     separator = separator or _find_separator(lines, file, known)
     sample = _sample(lines, separator, file)
     layout = find_layout(sample, file, known, spaced=separator == " ")
+    if layout.width == 1 and layout.header is None and _look_packed(sample[layout.start :]):
+        advice = f"{file.name} looks like a fixed-width file. {FIXED_WIDTH}"
+        if len(file.names or ()) > 1:
+            raise DataError(advice)
+        warnings.append(f"{advice} Until then each line is one value.")
     contents = table_of(_body(lines, separator, layout, file), sample, layout, file, file.name)
     contents.separator = separator
     contents.notes, contents.warnings = notes + contents.notes, warnings
     return contents
+
+
+def _look_packed(rows: Rows) -> bool:
+    """Long runs of digits, all of one length."""
+    cells = [cell for row in rows for cell in row if cell]
+    return len(set(map(len, cells))) == 1 and all(re.fullmatch(r"[\d-]{10,}", x) for x in cells)
 
 
 def _records(lines: io.StringIO, separator: str, strict: bool) -> Iterator[list[str]]:
@@ -121,7 +132,7 @@ def _evened(
         f"Row {number} of {file.name} has {counted(len(row), 'field')} and {other} {layout.width}, "
         f"taking {between} as the separator. Put quotes round a field that holds one; or, if the "
         f"row is no part of the data, pass {option('skip', [number])}. The options separator and "
-        "header_row overrule what was detected."
+        "header_row overrule what was detected." + f" {FIXED_WIDTH}" * (separator == " ")
     )
 
 

@@ -54,3 +54,33 @@ def test_text_that_would_make_stray_categories():
     assert "such as 'about 30'" in doubts({"age": ["20", "about 30", "41", "52"]})
     assert "'north' and 'North.'" in doubts({"region": ["north", "north", "North.", "south"]})
     assert not doubts({"region": ["north", "south"]})
+
+
+@pytest.mark.parametrize("kind", ["f8", "f4", "Float32", "float[pyarrow]", "category", "widened"])
+@pytest.mark.parametrize(
+    ("code", "rows", "highest"),
+    [(9999.99, 900, 6200), (9999.99, 20, 6200), (9999.99, 20, 12_000), (999999.99, 20, 6200)],
+)
+def test_a_code_for_not_in_universe_is_not_called_a_top_code(entrants, kind, code, rows, highest):
+    wages = pd.Series([*entrants["wage"], highest, *[code] * rows])
+    single = wages.astype("f4").astype("f8" if kind == "widened" else kind)
+    said = doubts({"wage": wages if kind == "f8" else single})
+    assert f"in {rows} rows" in said
+    assert f"--missing {code} in" in said
+    assert "top" not in said
+
+
+@pytest.mark.parametrize("kind", ["f4", "Float32", "float[pyarrow]", "category"])
+def test_a_cap_is_compared_and_quoted_at_the_column_s_precision(entrants, kind):
+    capped = {"wage": entrants["wage"].clip(upper=623.07).astype("f4").astype(kind)}
+    assert "highest, 623.07, which" in doubts(capped)
+    assert not doubts(capped, top_code=623.07)
+    assert doubts(capped, top_code=623.08)
+
+
+def test_a_cap_that_is_all_nines_or_a_round_million_is_still_a_cap(entrants):
+    said = doubts({"wage": (1.5 * entrants["wage"]).clip(upper=999)})
+    assert "looks like top-coding" in said
+    assert "--missing 999 in" in said
+    assert "top-coding" in doubts({"wage": (1500 * entrants["wage"]).clip(upper=1e6).astype("f4")})
+    assert not doubts({"duration": np.minimum(np.arange(1, 200), 99)})

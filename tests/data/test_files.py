@@ -109,6 +109,7 @@ def test_what_was_skipped_or_converted_is_said(read):
         ("w.xlsx", lambda path: workbook(path, data=CELLS)),
         ("w.xls", lambda p: p.write_bytes(Path(__file__).with_name("wages.xls").read_bytes())),
         ("w.parquet", CLEAN.to_parquet),
+        ("w.feather", CLEAN.to_feather),
         ("w.dta", lambda path: CLEAN.to_stata(path, write_index=False, version=118)),
         ("w.dta.gz", lambda path: CLEAN.to_stata(path, write_index=False)),
         ("w.sav", lambda path: pyreadstat.write_sav(CLEAN, path)),
@@ -357,7 +358,11 @@ def test_limits_are_enforced_before_parsing(tmp_path, monkeypatch, limit, names,
     for path in (tmp_path / name for name in names):
         getattr(CLEAN, writers.get(path.suffix, "to_csv"))(path)
     monkeypatch.setattr(source, limit, 3)
-    for parser in ("pandas.read_parquet", "pandas.read_stata", "csv.reader"):
+    for parser in (
+        "laborzoo.data.arrow._keep_index",
+        "pandas.io.stata.StataReader.read",
+        "csv.reader",
+    ):
         monkeypatch.delattr(parser)
     for name in names:
         with pytest.raises(lz.DataError, match=message):

@@ -5,6 +5,8 @@ import pytest
 
 import laborzoo as lz
 from laborzoo.data.reader import as_table
+from laborzoo.data.table import DATE_COLUMNS, STANDARD_COLUMNS
+from laborzoo.models.registry import MODELS, model_class
 
 WAGES = [100.5, 0.1 + 0.2, 300.0]
 
@@ -109,3 +111,19 @@ def test_spreading_ties_moves_only_tied_wages_and_not_far(entrants):
     assert (before - after).abs().max() <= 10
     assert (after.min(), after.max()) == (before.min(), before.max())
     assert lz.spread_ties({"wage": [1, 2, 3], "count": [1, 3, 0]}, 1)["wage"].nunique() == 4
+
+
+def test_every_documented_column_can_be_mapped_in_read(tmp_path):
+    of_models = [name for model in MODELS for name in model_class(model)._columns]
+    (path := tmp_path / "w.csv").write_text("Mine,choice\n1,1\n")
+    for name in {*STANDARD_COLUMNS, *DATE_COLUMNS, *of_models, "experience_2", "employed"}:
+        for own in ("Mine", "choice"):
+            assert name in lz.read(path, {name: own})
+    with pytest.raises(lz.DataError, match="Did you mean 'censored'"):
+        lz.read(path, {"censord": "Mine"})
+
+
+def test_a_prior_of_several_numbers_is_not_called_improper():
+    with pytest.raises(lz.SpecificationError, match=r"must be one number.*symmetric") as caught:
+        lz.Prior("Dirichlet", a=np.array([2, 1]))
+    assert "Improper" not in str(caught.value)
