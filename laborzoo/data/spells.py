@@ -1,10 +1,13 @@
 """The one reader of durations, and how long each spell was followed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from laborzoo.data.elapsed import elapsed, in_periods
+from laborzoo.data.events import unflagged, with_completed
+from laborzoo.data.stset import from_stset
 from laborzoo.data.table import Table
 from laborzoo.data.time import Timing
 
@@ -78,8 +81,8 @@ def read_durations(
         f"If it was followed after its entry and did not end, it is censored: make {flag} and "
         f"{names.in_progress} false. If it was seen only once, leave {names.entry} empty.",
     )
-    # In periods, a censored spell has outlasted its value, and a completed one has not.
-    earliest = entry if first is None else entry + first - ~completed
+    # In periods, a censored spell's length is the number that passed without an exit.
+    earliest = entry + (first or 0) * completed
     table.refuse(
         (most < earliest) & (entry > 0),
         "spell",
@@ -89,6 +92,16 @@ def read_durations(
     )
     least = np.where(entry > 0, np.maximum(least, earliest), least)
     return Durations(least, most, completed, running, entry)
+
+
+def refuse_other_kinds(table: Table, declared: Collection[str]) -> None:
+    """For a model that reads its own columns: refuse the spells that it would misread."""
+    for spell in (Timing("duration"), Timing("job_duration")):
+        kinds = spell.most, spell.in_progress, spell.entry
+        unread = [name for name in kinds if name in table and name not in declared]
+        if spell.column in declared and unread:
+            others = [name for name in (*kinds, spell.completed) if name not in unread]
+            read_durations(table.changed(without=others), spell.column, spell.completed)
 
 
 def _upper_ends(
@@ -170,4 +183,14 @@ def evenly_spread(key: np.ndarray) -> np.ndarray:
 
 def prepared(table: Table, time_unit: str | None, spells: Sequence[Timing] = ()) -> Table:
     """With the ``spells`` that a model reads in their standard columns."""
-    return table
+    if not spells or not len(table):
+        return table
+    table = from_stset(table, spells)
+    alone = not any(spell.column in table for spell in spells)
+    last_days = {}
+    for spell in spells:
+        table, measured, unfinished, last_days[spell] = elapsed(table, spell, time_unit, alone)
+        if spell.column in table:
+            table = with_completed(table, spell, unfinished)
+            table = in_periods(table, spell, measured, time_unit)
+    return table.changed(warnings=unflagged(table, last_days))

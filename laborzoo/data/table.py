@@ -5,10 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from laborzoo.data.doubts import Doubt, about_numbers, about_words, ends_in_a_total
+from laborzoo.data.event_names import backwards
 from laborzoo.data.layout import plain_name
 from laborzoo.data.numerals import Numerals, is_number
+from laborzoo.data.precision import as_stored, like
 from laborzoo.data.source import option
 from laborzoo.errors import DataError
 
@@ -76,11 +79,34 @@ class Table:
                 renamed[alike[0]] = name
         return replace(self, frame=self.frame.rename(columns=renamed))
 
+    def changed(
+        self,
+        columns: Mapping[str, ArrayLike] | None = None,
+        *,
+        without: Sequence[str] = (),
+        rows: np.ndarray | None = None,
+        notes: Iterable[str] = (),
+        warnings: Iterable[str] = (),
+    ) -> "Table":
+        """With new columns, without others, with only some rows, and with more to say."""
+        frame = self.frame.drop(columns=list(without), errors="ignore").assign(**columns or {})
+        return replace(
+            self,
+            frame=frame if rows is None else frame[rows],
+            notes=(*self.notes, *notes),
+            warnings=(*self.warnings, *warnings),
+        )
+
     def doubts(self, columns: Iterable[str], top_code: float | None = None) -> list[str]:
         """``warnings``, and what looks wrong in these columns: survey codes, top-coding, logs."""
         table = self.matching(columns := list(columns))
         found = [doubt.message for name in columns for doubt in table._doubts(name, top_code)]
-        return [*self.warnings, *found, *filter(None, [self._total_row()])]
+        return [
+            *self.warnings,
+            *backwards(self.own_names),
+            *found,
+            *filter(None, [self._total_row()]),
+        ]
 
     def refuse(self, bad: np.ndarray, noun: str, fault: str, remedy: str) -> None:
         """Raise if any row is ``bad``: "3 wages are missing (rows 1, 5, 9). Remove them."."""
@@ -107,8 +133,8 @@ class Table:
         values = self.frame[column]
         if values.dtype.kind in "bcmM":
             raise DataError(f"The {column!r} column holds {values.dtype} values. Give numbers.")
-        if values.dtype.kind in "fiu":
-            numbers = values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        if (stored := as_stored(values)) is not None:
+            numbers = stored.astype(float)
         else:
             numbers = self._written_numbers(column)
         if not infinite:
@@ -117,17 +143,18 @@ class Table:
 
     def held(self, column: str, number: float) -> float:
         """A number as this column would hold it: in single precision, 1923.07 is 1923.0699..."""
-        if column not in self or self.frame[column].dtype.kind != "f" or not abs(number) < 1e38:
+        values = as_stored(self.frame[column]) if column in self else None
+        if values is None or not abs(number) < 1e38:
             return number
-        values, single = self.frame[column], float(np.float32(number))
-        # A column of doubles may have been copied from one of singles.
-        return single if values.dtype.itemsize == 4 or values.eq(single).any() else number
+        # Some of a column's doubles may have been copied from singles.
+        single = float(np.float32(number))
+        return single if (values == single).any() else like(values, number)
 
     def flags(self, column: str, default: bool, needed: np.ndarray | bool = True) -> np.ndarray:
         """A true-or-false column, ``default`` where it is absent or a row does not need it."""
         if column not in self:
             return np.full(len(self), default)
-        truth = self._text(column).str.lower().map(TRUTH).to_numpy(float, na_value=np.nan)
+        truth = self.text(column).str.lower().map(TRUTH).to_numpy(float, na_value=np.nan)
         self.refuse(
             np.isnan(truth) & needed,
             f"{column!r} value",
@@ -136,11 +163,16 @@ class Table:
         )
         return np.where(np.isnan(truth), default, truth == 1)
 
+    def text(self, column: str) -> pd.Series:
+        """A column as text without padding, missing where it is empty."""
+        text = self.frame[column].astype("string").str.strip()
+        return text.mask(text.fillna("") == "")
+
     def labels(self, column: str, allowed: Sequence[str]) -> np.ndarray:
         """A column of words from ``allowed``, with "" where it is missing or absent."""
         if column not in self:
             return np.full(len(self), "")
-        words = self._text(column).str.lower().fillna("").to_numpy(dtype=str)
+        words = self.text(column).str.lower().fillna("").to_numpy(dtype=str)
         choices = " or ".join(map(repr, allowed))
         self.refuse(~np.isin(words, [*allowed, ""]), column, "unknown", f"Use {choices}.")
         return words
@@ -166,7 +198,7 @@ class Table:
 
     def _written_numbers(self, column: str) -> np.ndarray:
         """Numbers that are held as text."""
-        text = self._text(column)
+        text = self.text(column)
         if (plain := pd.to_numeric(text, errors="coerce")).count() == text.count():
             return plain.to_numpy(dtype=float, na_value=np.nan, copy=True)
         numerals = Numerals.of(text)
@@ -195,7 +227,8 @@ class Table:
         if "simulated" in self and self.frame["simulated"].eq(True).all():
             return
         column = self.frame[name]
-        if column.dtype.kind in "fiu":
+        values = as_stored(column) if column.dtype.kind in "fiu" or name in NUMBER_COLUMNS else None
+        if values is not None:
             weights = np.ones(len(self))
             if "count" in self and self.frame["count"].dtype.kind in "fiu":
                 counts = self.frame["count"].to_numpy(float, na_value=np.nan)
@@ -203,7 +236,7 @@ class Table:
             yield from about_numbers(
                 name,
                 self.own_names.get(name, name),
-                column.to_numpy(float, na_value=np.nan),
+                values,
                 weights,
                 0.0 if "top_coded" in self else top_code,
             )
@@ -217,7 +250,3 @@ class Table:
         return f"The last row (row {row}{self.origin}) is a total of the others. Remove it" + (
             f", or pass {option('skip', [int(row)])}." if self.origin else "."
         )
-
-    def _text(self, column: str) -> pd.Series:
-        text = self.frame[column].astype("string").str.strip()
-        return text.mask(text.fillna("") == "")

@@ -200,6 +200,7 @@ class _Spell(Law):
         completed = flags.get("completed", np.ones(value.size, bool))
         waited = value - self.first + self.period * ~completed
         simple = self.hazard.type.shape[-2:] == (1, 1) and self.width is None
+        simple &= "width" not in flags
         if self.in_progress or not simple or (waited < 0).any() or (self.period * value % 1).any():
             return None
         markets, market = np.unique(market, return_inverse=True)

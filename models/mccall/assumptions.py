@@ -69,8 +69,7 @@ def _separations(fit: Fit[Options, Spells]) -> list[Alternative]:
     """Half and twice the chance or, in place of none, those that give usual unemployment rates."""
     if own := fit.model.separation:
         return _each("separation", *sorted({own / 2, min(2 * own, 1.0)} - {own}))
-    totals = fit.checked.pooled
-    hazard = totals.exits / (totals.exits + totals.stays) if totals.exits else _USUAL_HAZARD
+    hazard = fit.checked.pooled_hazard or _USUAL_HAZARD
     return _each("separation", *(_rounded(hazard * u / (1 - u)) for u in _UNEMPLOYMENT_RATES))
 
 

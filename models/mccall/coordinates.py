@@ -104,7 +104,12 @@ class _Steps:
         if totals.exits:
             log_hazard = math.log(totals.exits / (totals.exits + totals.stays + 1))
             if name in self.walls.pooled:
-                exits, stays = (self._in_groups(name, x) for x in self.spells.by_searcher[:2])
+                own, lengths = (
+                    self.spells.by_searcher,
+                    self.spells.spread_out(self.spells.pooled_hazard),
+                )
+                within = lengths + self.spells.entry - self.spells.duration
+                exits, stays = (self._in_groups(name, x) for x in (own.exits, own.stays + within))
                 log_hazard = np.log((exits + 1) / (exits + stays + math.exp(-log_hazard)))
                 r = self._reservation_wages(name)
             guess, sd = log_hazard - search.offers.tail(r)[0], 1 / math.sqrt(totals.exits)
@@ -177,7 +182,8 @@ class _Steps:
     def _in_groups(self, name: str, values: np.ndarray) -> np.ndarray:
         """By market, the total over all the searchers in its group."""
         codes = self._codes(name)
-        return np.bincount(codes[self.given.design.market], np.nan_to_num(values))[codes]
+        weighted = np.nan_to_num(values) * self.given.design.weights
+        return np.bincount(codes[self.given.design.market], weighted)[codes]
 
     def _reservation_wages(self, name: str) -> Number:
         """A guess for each market from its group's wages, or one for all if there are no groups."""

@@ -2,7 +2,7 @@
 
 from laborzoo.results.description import Description, Term
 
-from .options import Options
+from .options import Options, period
 
 _OFFERS = {
     "exponential": r"f(w) = \gamma e^{-\gamma w}",
@@ -29,20 +29,20 @@ _TERMS = {
 
 def describe(options: Options) -> Description:
     """The equations under these options."""
-    jobs = "A job lasts for ever"
+    jobs, unit = "A job lasts for ever", period(options)
     weight = r"\frac{\beta}{1 - \beta}"
     if options.separation:
-        jobs = f"A job ends with the assumed chance δ = {options.separation:g} a period"
+        jobs = f"A job ends with the assumed chance δ = {options.separation:g} a {unit}"
         weight = r"\frac{\beta}{1 - \beta (1 - \delta)}"
     equations = [
         (
-            "In each period a searcher has the income y, and with the chance p meets a wage offer "
+            f"In each {unit} a searcher has the income y, and with the chance p meets a wage offer "
             f"w. Offers are assumed to be {options.offers}, including the refused ones, which are "
             "never seen.",
             _OFFERS[options.offers],
         ),
         (
-            f"{jobs}, and the assumed discount factor is β = {options.discount:g} a period. The "
+            f"{jobs}, and the assumed discount factor is β = {options.discount:g} a {unit}. The "
             "searcher takes the first offer above the reservation wage r.",
             rf"r = y + {weight} \, p \int_r^{{\infty}} (w - r) f(w) \, dw",
         ),
@@ -62,4 +62,5 @@ def describe(options: Options) -> Description:
     if options.separation:
         steady = "In the long run, flows into and out of unemployment balance."
         equations.append((steady, r"u = \frac{\delta}{\delta + \lambda}"))
-    return Description(equations, _TERMS)
+    terms = {name: x._replace(unit=x.unit.replace("period", unit)) for name, x in _TERMS.items()}
+    return Description(equations, terms)

@@ -1,7 +1,9 @@
 """The maximum likelihood estimate, with the paper's asymptotics and its profile likelihoods."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +20,7 @@ from laborzoo.results.estimate import Estimate
 from ..base import Problem
 from . import identification
 from .data import Spells
-from .likelihood import of_durations
+from .likelihood import log_likelihood
 from .maximum import Params, Surface, maximise
 from .options import Options
 from .priors import parameters_of
@@ -87,6 +89,11 @@ class SearchEstimate(Estimate):
 
         ``normed`` is its ratio to the maximum. By default the values span 4 standard errors.
         """
+        if self._surface.spells.design.survey:
+            raise SpecificationError(
+                "With weights or clusters, a ratio of likelihoods does not measure the evidence. "
+                "Use intervals(), which allows for them."
+            )
         free = [n for n in self._surface.free if np.ndim(self.params[n]) == 0]
         name = next(iter(free), None) if name is None else name
         if name not in free:
@@ -167,15 +174,19 @@ def estimate(model: Options, problem: Problem[Spells]) -> SearchEstimate:
 
 def _of_hazard(surface: Surface, notes: tuple[str, ...]) -> SearchEstimate:
     """§2a."""
-    totals = surface.spells.pooled
-    hazard = totals.exits / (totals.exits + totals.stays)
+    spells = surface.spells
+    totals, hazard = spells.pooled, spells.pooled_hazard
     variance = hazard**2 * (1 - hazard) / totals.exits if totals.stays else math.nan
+    if totals.stays and (spells.binned.any() or spells.design.survey):
+        odds = special.logit([hazard])
+        variance = _variance(surface, lambda x: {"hazard": special.expit(x[0])}, odds).item()
+        variance *= (hazard * (1 - hazard)) ** 2
     return SearchEstimate(
         params={"hazard": hazard},
-        log_likelihood=special.xlogy(totals.exits, hazard) + special.xlog1py(totals.stays, -hazard),
+        log_likelihood=surface.log_likelihood({"hazard": hazard}),
         standard_errors={"hazard": math.sqrt(variance)},
         notes=notes,
-        warnings=(identification.DURATIONS_ALONE, *[_FLAT] * (not totals.stays)),
+        warnings=(identification.DURATIONS_ALONE, *[_FLAT] * math.isnan(variance)),
         covariance=pd.DataFrame([[variance]], ["hazard"], ["hazard"]),
         on_boundary=False,
         _surface=surface,
@@ -193,15 +204,11 @@ def _reported(surface: Surface, params: Params) -> Params:
 
 
 def _covariance(surface: Surface, params: Params, names: list[str]) -> np.ndarray:
-    """The inverse information along the surface, carried to every variable by the delta method."""
+    """The variance along the surface, carried to every variable by the delta method."""
     x, size = surface.locate(params), sum(np.size(params[name]) for name in names)
     if x.size == 0:
         return np.zeros((size, size))
-    matrix = information(
-        lambda x: surface.log_likelihood(surface.place(x)), x, _STEP * np.eye(x.size)
-    )
-    # In these coordinates, a standard error of 30 is no estimate.
-    if not np.isfinite(matrix).all() or np.linalg.eigvalsh(matrix)[0] < 30**-2:
+    if np.isnan(variance := _variance(surface, surface.place, x)).any():
         return np.full((size, size), np.nan)
 
     def variables(x: np.ndarray) -> np.ndarray:
@@ -211,7 +218,19 @@ def _covariance(surface: Surface, params: Params, names: list[str]) -> np.ndarra
         return np.hstack([values[name] for name in names])
 
     slopes = jacobian(variables, x, _STEP)
-    return slopes @ np.linalg.solve(matrix, slopes.T)
+    return slopes @ variance @ slopes.T
+
+
+def _variance(surface: Surface, place: Callable[[np.ndarray], Params], x: np.ndarray) -> np.ndarray:
+    """That of some coordinates at the maximum: the inverse information, or a survey's sandwich."""
+    matrix = information(lambda x: surface.log_likelihood(place(x)), x, _STEP * np.eye(x.size))
+    # In these coordinates, a standard error of 30 is no estimate.
+    if not np.isfinite(matrix).all() or np.linalg.eigvalsh(matrix)[0] < 30**-2:
+        return np.nan * matrix
+    if not (survey := surface.spells.design.survey):
+        return np.linalg.inv(matrix)
+    each = partial(log_likelihood, surface.options, surface.spells)
+    return survey.covariance(matrix, jacobian(lambda x: each(place(x)), x, _STEP))
 
 
 def _fast(surface: Surface) -> list[str]:
@@ -225,6 +244,8 @@ def _fast(surface: Surface) -> list[str]:
 def _below_the_wall(surface: Surface, params: Params, reach: float) -> Params:
     """The parameters with r so low that ``reach`` wages would be expected below the lowest one."""
     totals, search = surface.spells.pooled, Search.of(surface.options, params)
+    if survey := surface.spells.design.survey:
+        reach *= survey.near(surface.spells.wage)
     log_share = search.offers.tail(totals.lowest)[0] + reach / totals.wages
     r = float(search.offers.exceeded_by(log_share)) if log_share < 0 else -math.inf
     if r <= search.income and surface.carrier != "income" and search.income > 0:
@@ -239,8 +260,7 @@ def _below_the_wall(surface: Surface, params: Params, reach: float) -> Params:
 
 def _height(surface: Surface) -> float:
     if "hazard" in surface.priors:
-        with np.errstate(divide="ignore"):
-            return float(of_durations(surface.spells.pooled, math.log(surface.priors["hazard"])))
+        return surface.log_likelihood(dict(surface.priors))
     defaults = {
         n: x.default for n, x in parameters_of(surface.options).items() if n in surface.free
     }

@@ -68,9 +68,8 @@ def first_guess(
         gap = 0.2 * r
     else:
         r = rough_reservation_wage(options, wages)
-        kept = wages[wages >= r]
-        logs = np.log(kept)
-        above = Totals(0, 0, kept.size, kept.sum(), logs.sum(), logs @ logs, r)
+        people = spells.design.weights * (spells.wage >= r)
+        above = Totals(0, 0, *(people @ x for x in spells.by_searcher[2:-1]))._replace(lowest=r)
         names = SCALE_NAMES[options.offers], SHAPE_NAMES.get(options.offers)
         moving = np.array([name in free for name in names])
         typical, offers = offers, _by_moments(offers, above, wages, moving)

@@ -8,7 +8,7 @@ from laborzoo.data.strays import stray_end
 
 from ..priors import Prior
 from .data import Spells
-from .options import Options
+from .options import Options, period
 
 DURATIONS_ALONE = (
     "Durations alone identify the hazard and nothing behind it: the offers, arrival and income are "
@@ -58,13 +58,22 @@ def notes(options: Options, spells: Spells) -> list[str]:
     """How the data were read."""
     said = []
     if spells.timed.any():
-        censored = (spells.timed & ~spells.completed).sum()
-        said.append(f"Durations count from 1, and {censored:,} are censored.")
+        unit = f" {options.time_unit}s" * bool(options.time_unit)
+        said.append(f"Durations count{unit} from 1, and {spells.censored.sum():,} are censored.")
+        if "completed" not in spells.frame and (spells.timed & spells.completed).any():
+            others = " that is not in progress" * ("in_progress" in spells.kinds)
+            said.append(f"No column marks censoring, so every spell{others} is taken as completed.")
+        kinds = {
+            "are grouped": spells.width > 1,
+            "are in progress, in what is assumed to be a steady state": spells.in_progress,
+            "were entered late, and count from then": spells.entry > 0,
+        }
+        said += [f"{who.sum():,} spells {kind}." for kind, who in kinds.items() if who.any()]
     if spells.wages.size:
         said.append(
             f"Assumed, and not estimated: discount={options.discount:g} and "
-            f"separation={options.separation:g} per period, and that refused offers are "
-            f"{options.offers} like the rest."
+            f"separation={options.separation:g} per {period(options)}, and that refused offers "
+            f"are {options.offers} like the rest."
         )
         if unpaid := (spells.completed & ~spells.paid).sum():
             said.append(f"{unpaid:,} spells without a wage are taken as completed.")

@@ -164,8 +164,7 @@ def _ignoring_the_cap(surface: Surface) -> tuple[Surface, Params | None]:
         params = guess.params | ({shape: offers.shape} if shape else {})
         params |= {scale: natural_scale(options, offers.log_scale)} if scale in free else {}
         if totals.exits:
-            hazard = totals.exits / (totals.exits + totals.stays)
-            params["arrival"] = hazard * math.exp(-offers.tail(totals.lowest)[0])
+            params["arrival"] = spells.pooled_hazard * math.exp(-offers.tail(totals.lowest)[0])
         return boundary, boundary.place(boundary.locate(params))
 
     boundary = replace(surface, carrier=carrier)

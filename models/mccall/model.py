@@ -17,6 +17,7 @@ from laborzoo.custom_ops import log_acceptance, reservation_wage
 from laborzoo.custom_ops.offers.families import FAMILIES
 from laborzoo.data.reader import Columns
 from laborzoo.data.table import Table
+from laborzoo.data.time import PER_YEAR, Timing, discount_factor
 from laborzoo.distributions import AcceptedWage, ReportedWage, Spell
 from laborzoo.errors import DataError, SamplerError, SpecificationError, unknown
 from laborzoo.inference import sampling
@@ -36,6 +37,7 @@ from .assumptions import assumptions
 from .coordinates import declare
 from .data import OUTCOMES, Spells, check_informative, read_spells
 from .description import describe
+from .distributions import SeenSpells
 from .estimate import SearchEstimate, estimate
 from .likelihood import log_likelihood
 from .options import Options
@@ -61,7 +63,7 @@ class McCall(Model[Spells], Options):
         this decides ``arrival`` and ``acceptance``.
     discount
         β, for one period of the durations. It is assumed, and decides ``income`` and the effects
-        of benefits.
+        of benefits. With a ``time_unit`` its default is 5% a year.
     measurement_error
         Whether a reported wage is the true one times exp(N(0, ``error_sd``²)).
     formulas
@@ -71,19 +73,23 @@ class McCall(Model[Spells], Options):
     separation
         δ, the chance in each period that a job ends and the worker searches again. It is assumed,
         and decides what ``discount`` does. Above 0 it also gives the unemployment rate.
-    priors, wage_scale
+    priors, wage_scale, time_unit
         See ``Model``.
 
-    Durations are whole periods that count from 1.
+    Durations are whole periods that count from 1. Spells may be censored, grouped, in progress or
+    entered late.
     """
 
     name: ClassVar[str] = "mccall"
+    _spells = (Timing("duration", first=1),)
+    _takes_weights = True
     formulas: Any = field(default=None, metadata=FORMULAS)  # Here it is the fourth argument.
 
     def _define(self, spells: Spells, given: Parameters) -> None:
         declare(given, self, spells)
         market = given.markets
-        timed: dict[str, Any] = {"dims": ["spell"], "among": spells.timed, **spells.records}
+        timed: dict[str, Any] = {"dims": ["spell"], "among": spells.timed, "kind": SeenSpells}
+        timed |= spells.records
         if "hazard" in given:  # Durations alone identify nothing behind it.
             given.observe("duration", Spell.dist(given.hazard), spells.duration, **timed)
             return
@@ -109,6 +115,9 @@ class McCall(Model[Spells], Options):
     def __post_init__(self) -> None:
         if not (isinstance(self.offers, str) and self.offers in FAMILIES):
             raise SpecificationError(unknown("offers", self.offers, FAMILIES))
+        if self.time_unit in (*PER_YEAR,) and self._left_at_default("discount"):
+            self._set("discount", discount_factor(str(self.time_unit)))
+            self._set("_chosen", self._chosen | {"discount"})
         discount = Parameter(None, at_least=0.0, below=1.0).checked_value("discount", self.discount)
         self._set("discount", discount)
         chance = Parameter(None, at_least=0.0, at_most=1.0)
@@ -152,9 +161,19 @@ class McCall(Model[Spells], Options):
             raise SpecificationError("Give a fit of this model: fit.model.reservation_wages(fit).")
         return fit.table("reservation_wages", level=level)
 
-    def mle(self, data: object, *, columns: Columns = None) -> SearchEstimate:
-        """Maximum likelihood, with the paper's covariance, intervals and profile likelihoods."""
-        problem = self._problem(data, columns)
+    def mle(
+        self,
+        data: object,
+        *,
+        columns: Columns = None,
+        weights: str | None = None,
+        cluster: str | None = None,
+    ) -> SearchEstimate:
+        """Maximum likelihood, with the paper's covariance, intervals and profile likelihoods.
+
+        ``weights`` and ``cluster`` are as in ``fit``.
+        """
+        problem = self._problem(self._table(data, columns, weights, cluster))
         return self._doubted(self._mle(problem), problem)
 
     def _options(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..options import FORMULAS
+from ..options import FORMULAS, TIME_UNIT
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,6 +27,12 @@ class Options:
     separation: float = field(
         default=0.0, kw_only=True, metadata={"help": "The chance in each period that a job ends."}
     )
+    time_unit: str | None = field(default=None, kw_only=True, metadata=TIME_UNIT)
+
+
+def period(options: Options) -> str:
+    """What to call one."""
+    return options.time_unit or "period"
 
 
 def patience(options: Options) -> float:

@@ -35,9 +35,10 @@ def outcomes(search: Search, separation: float) -> dict[str, np.ndarray]:
 def outcome_table(fit: Fit[Options, Spells], level: float = 0.95) -> pd.DataFrame:
     """Each outcome's mean over the searchers."""
     table = described(_means(_searchers(fit), fit), level).rename_axis("outcome")
-    if not (separation := fit.model.separation):
-        return table
-    return noted(table, f"unemployment rests on the assumed separation={separation:g}.")
+    notes = _units(fit.model)
+    if separation := fit.model.separation:
+        notes.append(f"unemployment rests on the assumed separation={separation:g}.")
+    return noted(table, *notes) if notes else table
 
 
 def reservation_wages(fit: Fit[Options, Spells], level: float = 0.95) -> pd.DataFrame:
@@ -71,7 +72,7 @@ def counterfactual(
     for name in policy.keys() - known:
         raise SpecificationError(unknown("policy", name, known))
     table = benefits.under_benefit("change", policy, partial(_with_income, fit, level))
-    return noted(table, _assumed(fit.model))
+    return noted(table, _assumed(fit.model), *_units(fit.model))
 
 
 def _with_income(
@@ -101,6 +102,11 @@ def _with_income(
             after[["mean_duration", "mean_accepted_wage"]] = np.nan
         tables[amount] = changes(before, after, level)
     return tables[float(given)] if np.ndim(given) == 0 else pd.concat(tables, names=[name])
+
+
+def _units(options: Options) -> list[str]:
+    unit = options.time_unit
+    return [f"hazard is per {unit}, and mean_duration is in {unit}s."] if unit else []
 
 
 def _assumed(options: Options) -> str:

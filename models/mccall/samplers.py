@@ -26,6 +26,10 @@ def make_sweeper(options: Options, spells: Spells, priors: Mapping[str, Any]) ->
         if formula.groups or name not in (SCALE_NAMES[options.offers], "arrival", "income"):
             what = "a (1 | group) term" if formula.groups else f"a formula on {name}"
             raise SamplerError(f"The Gibbs conditionals do not cover {what}. Use sampler='nuts'.")
+    if spells.binned.any():
+        raise SamplerError(
+            "The Gibbs conditionals do not cover grouped spells. Use sampler='nuts'."
+        )
     if "hazard" not in priors:
         return SearchSweeper(*arrays_of(options, spells, priors))
     if getattr(priors["hazard"], "family", None) != "Beta":
