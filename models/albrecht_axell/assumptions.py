@@ -1,5 +1,6 @@
 """What an Albrecht–Axell fit takes as given."""
 
+from laborzoo.data.time import PER_YEAR
 from laborzoo.results.assumptions import Alternative, Assumption, trimming
 from laborzoo.results.fit import Fit
 
@@ -9,7 +10,7 @@ from .options import MAX_TYPES, Options
 
 _BY_TYPE = "arrival", "shares", "share_prob", "offer_probs", "hazards", "wages", "leisure"
 _LEISURE = "leisure", "lowest_leisure", "leisure_steps"
-_WORKING_LIVES = 2080, 520  # 40 and 10 years of weeks.
+_WORKING_LIVES = 40, 10  # In years.
 
 
 def assumptions(fit: Fit[Options, Spells]) -> list[Assumption]:
@@ -39,6 +40,8 @@ def _exit_rate(fit: Fit[Options, Spells]) -> list[Assumption]:
         if fit.checked.records_exits:
             return []
         rate = 0.0
-    others = [rate / 2, min(2 * rate, (1 + rate) / 2)] if rate else [1 / n for n in _WORKING_LIVES]
+    per_year = PER_YEAR[fit.model.time_unit] if fit.model.time_unit else 52
+    others = [rate / 2, min(2 * rate, (1 + rate) / 2)]
+    others = others if rate else [1 / (years * per_year) for years in _WORKING_LIVES]
     each = [Alternative(f"exit_rate = {x:.3g}", {"exit_rate": x}) for x in others]
     return [Assumption("exit_rate", rate, each)]

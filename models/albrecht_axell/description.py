@@ -1,5 +1,8 @@
 """The Albrecht–Axell model in symbols and words."""
 
+import re
+from functools import partial
+
 from laborzoo.results.description import Description, Term
 
 from .options import Options
@@ -59,9 +62,10 @@ def describe(options: Options) -> Description:
         equations.append(("The offers are unrestricted: nothing is assumed about firms.", ""))
     sd = r"\sigma_u" if options.errors == "common" else r"\sigma_{u,k}"
     error = rf"\ln w^{{obs}} = \ln w_k + u, \quad u \sim N(0, {sd}^2)"
-    return Description(
-        [*equations, ("Any wages in the data are reported with error.", error)], TERMS
-    )
+    equations.append(("Any wages in the data are reported with error.", error))
+    named = partial(re.sub, "period", options._period)
+    terms = {name: Term(x.symbol, named(x.words), named(x.unit)) for name, x in TERMS.items()}
+    return Description([(named(words), latex) for words, latex in equations], terms)
 
 
 def _equilibrium(options: Options) -> list[tuple[str, str]]:

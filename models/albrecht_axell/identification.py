@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from laborzoo.step_methods.albrecht_axell.likelihood import HIRED
+import numpy as np
+
+from laborzoo.step_methods.albrecht_axell.likelihood import HIRED, SEARCHING
 
 from ..priors import Prior
 from .data import Spells
@@ -47,8 +49,12 @@ def notes(options: Options, data: Spells, priors: Mapping[str, Any]) -> list[str
     found = []
     if options.equilibrium and not data.has_wages:
         found.append("Durations have no unit of money, so wages mean something only as ratios.")
-    if exits_are_assumed_away(data, priors):
+    if exits_are_assumed_away(data, priors) and not data.in_progress.all():
         found.append("The data record no exits from the market, which drives exit_rate toward 0.")
+    if data.in_progress.any():
+        found.append("Spells in progress are taken to come from a steady flow of entrants.")
+    if data.is_selected:
+        found.append("The types' shares are those among all who begin a spell, not in the sample.")
     return found
 
 
@@ -64,12 +70,19 @@ def caveats(options: Options, data: Spells, priors: Mapping[str, Any]) -> list[s
             f"{'one market' if where else 'the data'}. Fix some, or use "
             + ("more types." if data.has_wages else "wages, or more types with polynomial leisure.")
         )
-    bins = len({(least, width) for least, width, closed in data.spells.rows if closed == HIRED})
+    if exits_are_assumed_away(data, priors) and data.in_progress.all():
+        found.append(
+            "Every spell is in progress, so the data cannot tell finding a job from leaving the "
+            "market. Fix exit_rate in priors."
+        )
+    rows = data.spells.rows
+    bins = len(np.unique(rows[np.isin(rows[:, 2], (HIRED, SEARCHING)), :2], axis=0))
     if bins == 0:
         found.append("No spell ended in a job, so the data only bound the hazards from above.")
     elif not (options.equilibrium or data.has_wages) and bins < Coordinates(options, priors).size:
         found.append(
-            f"The completed spells take only {bins} distinct values or bins, too few to identify "
-            "this many parameters. Use fewer types, or binomial shares."
+            f"The {'completed ' * (not data.in_progress.any())}spells take only {bins} distinct "
+            "values or bins, too few to identify this many parameters. Use fewer types, or "
+            "binomial shares."
         )
     return found

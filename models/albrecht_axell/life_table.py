@@ -31,49 +31,82 @@ def checked_edges(edges: ArrayLike) -> np.ndarray:
     return array.astype(int)
 
 
-def finest_edges(data: Spells, further: ArrayLike = ()) -> np.ndarray:
+def finest_edges(least: np.ndarray, width: np.ndarray, *further: ArrayLike) -> np.ndarray:
     """Where spells and bins begin and end, and any ``further`` edges, unless that splits a bin."""
-    least, ends = data.spells.rows[:, 0], data.spells.rows[:, :2].sum(axis=1)
-    cuts = np.unique(np.hstack([0, least, ends, further])).astype(int)
-    return cuts[np.searchsorted(least, cuts) == np.searchsorted(np.sort(ends), cuts, "right")]
+    least, ends = np.sort(least), np.sort(least + width)
+    cuts = np.unique(np.hstack([0, least, ends, *further])).astype(int)
+    return cuts[np.searchsorted(least, cuts) == np.searchsorted(ends, cuts, "right")]
+
+
+def before_entry(cuts: np.ndarray, entry: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """By cell: the workers who enter after it, and the part of it that others miss by entering."""
+    cell, size = np.searchsorted(cuts, entry, "right") - 1, cuts.size - 1
+    entering = np.bincount(cell, counts, size)
+    missed = np.bincount(cell, counts * (entry - cuts[cell]), size) / np.diff(cuts)
+    return np.append(np.cumsum(entering[:0:-1])[::-1], 0), missed
 
 
 def kaplan_meier(data: Spells, edges: ArrayLike | None = None) -> pd.DataFrame:
     """By cell: those at risk, the hires, the hazard, and survival to the cell's end.
 
     For exact spells this is the product-limit estimate. In a bin, a censored spell is at risk for
-    the part of it that it would be on average, if cut off equally often at each duration.
+    the part of it that it would be on average, if cut off equally often at each duration. Spells
+    in progress are left out. The hazard and survival are weighted, and the counts are not.
     """
-    (least, width, closed), counts = data.spells.rows.T, data.spells.counts
+    if data.in_progress.all():
+        raise DataError(
+            "Every spell is in progress, so the data have no hazard of their own to show. Use "
+            "fit.plot() or fit.check(). For the model's hazard, give the table 'survival' edges=."
+        )
+    (least, width, closed, entry), people, weights = data.followed
     wanted = None if edges is None else checked_edges(edges)
-    cuts, hired = finest_edges(data, () if wanted is None else wanted), closed == HIRED
+    cuts, hired = (
+        finest_edges(least, width, entry, () if wanted is None else wanted),
+        closed == HIRED,
+    )
     if wanted is not None and (split := np.setdiff1d(wanted, cuts)).size:
         raise DataError(
             f"The edge {split[0]} splits one of the data's bins. Move it to a bin's start."
         )
-
     cell, size = np.searchsorted(cuts, least, "right") - 1, cuts.size - 1
-    hires = np.bincount(cell, counts * hired, size)
-    entering = np.cumsum(np.bincount(cell, counts, size)[::-1])[::-1]
     unseen = (cuts[cell + 1] - least - (width - 1) / 2) / np.diff(cuts)[cell]
-    exposed = entering - np.bincount(cell, counts * ~hired * unseen, size)
-    hazard = np.divide(hires, exposed, out=np.full(size, np.nan), where=exposed > 0)
-    # Once everyone has been hired survival is 0, and once the rest are censored it is unknown.
-    survival = np.append(1, np.cumprod(1 - hazard))
-    survival[np.cumsum(survival == 0) > 0] = 0
 
+    def tally(counts: np.ndarray) -> tuple[np.ndarray, ...]:
+        later, missed = before_entry(cuts, entry, counts)
+        at_risk = np.cumsum(np.bincount(cell, counts, size)[::-1])[::-1] - later
+        exposed = at_risk - missed - np.bincount(cell, counts * ~hired * unseen, size)
+        return at_risk, np.bincount(cell, counts * hired, size), exposed
+
+    (at_risk, hires, exposed), (_, found, time) = tally(people), tally(weights)
+    hazard = np.divide(found, time, out=np.full(size, np.nan), where=exposed > 0).clip(0, 1)
     if wanted is None:
-        wanted = cuts[: max(1, int(np.sum(exposed > 0))) + 1]
+        wanted = cuts[: np.flatnonzero(exposed > 0).max(initial=0) + 2]
         if wanted.size > MAX_CELLS + 1:
             wanted = wanted[np.linspace(0, wanted.size - 1, MAX_CELLS + 1).astype(int)]
     at = np.searchsorted(cuts, wanted)
+    # Once everyone has been hired survival is 0, and once the rest are censored it is unknown.
+    staying = np.multiply.reduceat(1 - hazard[: at[-1]], at[:-1])
+    staying[np.logical_or.reduceat(hazard[: at[-1]] == 1, at[:-1])] = 0
     columns = {
-        "at_risk": entering[at[:-1]].astype(int),
-        "hires": np.diff(np.append(0, np.cumsum(hires))[at]).astype(int),
-        "kaplan_meier_hazard": hazards_of(survival[at]),
-        "kaplan_meier_survival": survival[at[1:]],
+        "at_risk": at_risk[at[:-1]].astype(int),
+        "hires": np.add.reduceat(hires[: at[-1]], at[:-1]).astype(int),
+        "kaplan_meier_hazard": 1 - staying,
+        "kaplan_meier_survival": np.where(np.cumsum(staying == 0) > 0, 0, np.cumprod(staying)),
     }
     return pd.DataFrame(columns, cells(wanted))
+
+
+def time_so_far(data: Spells) -> tuple[np.ndarray, np.ndarray]:
+    """Edges that split no bin of the spells in progress, and the share that has reached each."""
+    least, width = data.duration[data.in_progress], data.width[data.in_progress]
+    edges = finest_edges(least, width)[:-1]
+    return edges, share_reaching(edges, least, data.design.weights[data.in_progress])
+
+
+def share_reaching(edges: np.ndarray, duration: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted share of durations at or beyond each of some edges, of which the first is 0."""
+    held = np.bincount(np.searchsorted(edges, duration, "right") - 1, weights, edges.size)
+    return np.cumsum(held[::-1])[::-1] / weights.sum()
 
 
 def cells(edges: np.ndarray) -> pd.MultiIndex:
@@ -116,10 +149,19 @@ def edges_with_enough_hires(data: Spells) -> np.ndarray:
     return np.array([*edges[: max(1, len(edges) - 1)], edges_of(table)[-1]])
 
 
+def refuse_chi_square(data: Spells) -> None:
+    """It counts a simple random sample of entrants."""
+    if data.is_selected or data.design.survey:
+        raise DataError(
+            "The paper's χ² needs a simple random sample of entrants, so it takes no weights, "
+            "clusters, late entry or spells in progress. Use fit.check()."
+        )
+
+
 def doubts_about_chi_square(data: Spells, edges: np.ndarray) -> list[str]:
     """Its N is all the entrants, although the later cells rest on fewer."""
-    least, _, closed = data.spells.rows.T
-    lost = data.spells.counts[(closed != HIRED) & (least < edges[-1] - 1)].sum() / data.units
+    (least, _, closed, _), people, _ = data.followed
+    lost = people[(closed != HIRED) & (least < edges[-1] - 1)].sum() / data.units
     return [
         f"{lost:.0%} of the spells are censored or end in an exit before the last cell ends. The "
         "paper's χ² ignores that, so it exceeds its critical value too often. Use fit.check()."

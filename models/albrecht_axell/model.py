@@ -16,6 +16,7 @@ from laborzoo.custom_ops import nash_equilibrium
 from laborzoo.custom_ops.nash.inputs import check_economies
 from laborzoo.data.reader import Columns
 from laborzoo.data.table import Table
+from laborzoo.data.time import Timing, discount_factor
 from laborzoo.distributions import SpellAndWage
 from laborzoo.errors import DataError, SpecificationError, unknown
 from laborzoo.inference import sampling
@@ -69,7 +70,7 @@ class AlbrechtAxell(Reports):
     equilibrium
         False leaves the arrival rate, the offer probabilities and the wages unrestricted.
     discount
-        δ, for one period of the durations.
+        δ, for one period of the durations. With a ``time_unit``, its default is 5% a year.
     shares
         ``"free"``, or ``"binomial"`` with one parameter.
     leisure, degree
@@ -78,7 +79,7 @@ class AlbrechtAxell(Reports):
         The sd of a log wage's reporting error is ``"common"``, or ``"separate"`` for each wage.
     benefit, minimum_wage
         The policy in force in the data.
-    formulas, priors, wage_scale
+    formulas, priors, wage_scale, time_unit
         See ``Model``. Each distinct row of terms is a market, with its own equilibrium.
 
     Durations are whole periods that count from 0, which is a job taken in the first period.
@@ -87,6 +88,11 @@ class AlbrechtAxell(Reports):
     name: ClassVar[str] = "albrecht-axell"
     _columns: ClassVar[tuple[str, ...]] = ("exited",)
     _own_samplers: ClassVar[tuple[str, ...]] = ("smc",)
+    _spells: ClassVar[tuple[Timing, ...]] = (Timing("duration", first=0, other_exit="exited"),)
+    _takes_weights = True
+    _assumed: ClassVar[Mapping[str, str]] = {
+        "completed": "There is no completed column, so no spell is taken to be censored."
+    }
 
     def _define(self, spells: Spells, given: Parameters) -> None:
         declare(given, self, spells)
@@ -127,6 +133,9 @@ class AlbrechtAxell(Reports):
         if isinstance(self.priors, str) and self.priors == "paper":
             raise SpecificationError("Eckstein and Wolpin state no priors. Use the defaults.")
         super().__post_init__()
+        if self.time_unit and self._left_at_default("discount"):
+            self._set("discount", discount_factor(self.time_unit))
+            self._set("_chosen", self._chosen | {"discount"})
         for name, prior in self.priors.items():
             own = self._parameters().get(name)
             vector = own and own.shape and isinstance(prior, Prior)
@@ -157,6 +166,8 @@ class AlbrechtAxell(Reports):
         data: object,
         *,
         columns: Columns = None,
+        weights: str | None = None,
+        cluster: str | None = None,
         starts: int = _STARTS,
         random_seed: Seed = 0,
     ) -> Estimate:
@@ -165,13 +176,13 @@ class AlbrechtAxell(Reports):
         With formulas there is one climb, from the posterior mode of all the workers as one market.
         """
         starts = whole_number("starts", starts, least=1)
-        problem = self._problem(data, columns)
+        problem = self._problem(self._table(data, columns, weights, cluster))
         return self._doubted(self._mle(problem, starts, random_seed), problem)
 
     def _check_options(self) -> None:
         for option in fields(Options):
             value, choices = getattr(self, option.name), option.metadata.get("choices")
-            if choices and not (isinstance(value, str) and value in choices):
+            if choices and not (isinstance(value, str | None) and value in choices):
                 hint = f" To fix its values, use priors={{'{option.name}': [...]}}."
                 raise SpecificationError(
                     unknown(option.name, value, choices) + hint * (np.ndim(value) > 0)

@@ -94,6 +94,8 @@ def missed_modes(fit: Fit, data: Spells) -> list[str]:
         if not (mode.squared_distances(draws) < near).any()
     ]
     remedy = "Raise draws or moves." if fit.sampler == "smc" else "Use sampler='smc'."
+    if data.design.survey:  # The draws are stretched about their mean, which suits one mode.
+        remedy = "Narrow the priors to the mode that you mean."
     if missed and len(modes) > 1:
         return [
             f"The posterior has several modes. A search from {STARTS} starts found {len(modes)}, "

@@ -22,6 +22,7 @@ from laborzoo.step_methods.albrecht_axell.likelihood import (
     EXITED,
     HIRED,
     LOG_ARRIVAL,
+    SEARCHING,
     log_acceptance,
     spell_terms,
     wage_terms,
@@ -188,7 +189,7 @@ def _log_waiting_jax(market: "Array", spells: "Array") -> "Array":
     least, width, closed = (spells[:, [k]] for k in range(3))
     log_fail, log_stay = _log_one_less_jax(market[-2] + log_accept), jnp.log1p(-market[-1])
     ratio = log_fail + log_stay
-    usual = least * ratio + log_sum(width) - (closed != HIRED) * log_stay
+    usual = least * ratio + log_sum(width) - (closed != HIRED) * (closed != SEARCHING) * log_stay
     from_zero = jnp.log1p((width > 1) * jnp.exp(log_fail + log_sum(jnp.maximum(width - 1, 1))))
     waiting = jnp.where((closed == CENSORED) & (least == 0), from_zero, usual)
     return jnp.log(shares) + waiting - (closed == CENSORED) * jnp.log(width)

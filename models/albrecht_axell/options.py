@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..options import FORMULAS
+from ..options import FORMULAS, TIME_UNIT
 
 MAX_TYPES = 20
 
@@ -42,3 +42,8 @@ class Options:
         default=0.0, metadata={"help": "The minimum wage in force in the data."}
     )
     formulas: Any = field(default=None, kw_only=True, metadata=FORMULAS)
+    time_unit: str | None = field(default=None, kw_only=True, metadata=TIME_UNIT)
+
+    @property
+    def _period(self) -> str:
+        return self.time_unit or "period"

@@ -10,6 +10,7 @@ from laborzoo.custom_ops.nash.response import MEAN, SD
 from laborzoo.custom_ops.nash.search import converged
 from laborzoo.step_methods.albrecht_axell.likelihood import geometric, log_one_less
 
+from .data import OPEN
 from .market import Draws, Market, in_equilibrium
 
 
@@ -25,6 +26,13 @@ def log_employment(market: Market) -> np.ndarray:
     hazards = market.log_hazards
     never = np.full(hazards.shape, -np.inf)
     return np.subtract(hazards, _log_outflow(market), out=never, where=hazards > -np.inf)
+
+
+def in_stock(market: Market) -> Market:
+    """A market whose whole spells are distributed as this one's are so far, at an interview."""
+    outflow, zero = np.maximum(_log_outflow(market), -np.log(OPEN)), 0 * market.exit_rate
+    shares = special.softmax(np.log(market.shares) - outflow, axis=-1)
+    return market._replace(log_accept=outflow, shares=shares, log_arrival=zero, exit_rate=zero)
 
 
 def _types_of_hires(market: Market) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
+from laborzoo.data.survey import WEIGHT
 from laborzoo.errors import SpecificationError
 from laborzoo.results import drawing
 from laborzoo.results.fit import Fit
@@ -13,25 +14,35 @@ from . import life_table
 from .data import Spells
 from .market import Draws, Market, economies_of, markets_of
 from .options import Options
-from .outcomes import economy_outcomes, over_workers
+from .outcomes import economy_outcomes, in_stock, over_workers
 from .simulator import levels_given_spells
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DRAWS, _ROWS = 400, 40_000
-_DURATION = "periods of unemployment"
 
 
 def draw_survival(fit: Fit[Options, Spells], axes: "Axes") -> None:
-    """The survivor function against Kaplan–Meier, as in the paper's Figures 1 and 2."""
+    """The survivor function against Kaplan–Meier, as in the paper's Figures 1 and 2.
+
+    Both begin where the first worker enters. If all spells are in progress, it is the time so far.
+    """
     market, data = _market_and_data(fit)
-    table = life_table.kaplan_meier(data)
-    edges, survival = life_table.edges_of(table), np.append(1, table["kaplan_meier_survival"])
-    grid = np.unique(np.append(np.linspace(0, edges[-1], 300).astype(int), range(3)))
-    drawing.draw_band(axes, grid, life_table.survival_of(market, data.design.shares, grid))
+    if data.in_progress.all():
+        market, (edges, survival) = in_stock(market), life_table.time_so_far(data)
+        ylabel = "share of spells in progress that have lasted so long"
+    else:
+        table = life_table.kaplan_meier(data)
+        first = int(np.argmax(table["at_risk"] > 0))
+        edges, hazard = life_table.edges_of(table)[first:], table["kaplan_meier_hazard"].to_numpy()
+        survival = np.append(1, np.cumprod(1 - hazard[first:]))
+        ylabel = "share without a job" + f", of those at duration {edges[0]}" * (first > 0)
+    grid = np.union1d(np.linspace(edges[0], edges[-1], 300).astype(int), edges[0] + np.arange(3))
+    curves = life_table.survival_of(market, data.design.shares, grid)
+    drawing.draw_band(axes, grid, curves / curves[:, :1])
     axes.plot(edges, survival, "o", ms=3.5, mfc="w", color="k", label=_label(data))
-    _finish(fit, axes, xlabel=_DURATION, ylabel="share without a job", ylim=(0, 1.02))
+    _finish(fit, axes, xlabel=_duration(fit), ylabel=ylabel, ylim=(0, 1.02))
 
 
 def draw_hazard(fit: Fit[Options, Spells], axes: "Axes") -> None:
@@ -43,7 +54,8 @@ def draw_hazard(fit: Fit[Options, Spells], axes: "Axes") -> None:
     observed, fitted = (1 - (1 - x) ** (1 / np.diff(edges)) for x in (observed, fitted))
     drawing.draw_band(axes, edges, np.hstack([fitted, fitted[:, -1:]]), step="post")
     axes.plot((edges[:-1] + edges[1:]) / 2, observed, "o", mfc="w", color="k", label=_label(data))
-    _finish(fit, axes, xlabel=_DURATION, ylabel="chance of a job in a period", yscale="log")
+    ylabel = f"chance of a job in a {fit.model._period}"
+    _finish(fit, axes, xlabel=_duration(fit), ylabel=ylabel, yscale="log")
 
 
 def draw_wages(fit: Fit[Options, Spells], axes: "Axes") -> None:
@@ -52,7 +64,9 @@ def draw_wages(fit: Fit[Options, Spells], axes: "Axes") -> None:
     if not data.has_wages:
         raise SpecificationError("These data have no wages to draw. Use kind='fit' or 'hazard'.")
     wage = data.wage[data.has_wage]
-    grid = drawing.draw_wages(axes, wage, wage, "simulated" in data.frame)
+    weights = data.design.weights[data.has_wage]
+    shares = weights / weights.sum() if WEIGHT in data.frame else None
+    grid = drawing.draw_wages(axes, wage, wage, "simulated" in data.frame, shares)
     by_draw = (x.reshape(-1, data.design.shares.size, *x.shape[1:]) for x in market)
     curves = [
         stats.lognorm.pdf(grid[:, None], one.error_sd.ravel(), scale=np.exp(one.log_wages.ravel()))
@@ -84,7 +98,8 @@ def _reported_levels(markets: Market, data: Spells) -> np.ndarray:
     """By market and true wage, the expected share of all the reported wages."""
     paid = data.by_market[1]
     levels = levels_given_spells(markets, paid.market, *paid.rows.T[:2])
-    levels *= np.bincount(paid.row_of)[:, None] / paid.row_of.size
+    weights = data.design.weights[data.has_wage]
+    levels *= np.bincount(paid.row_of, weights)[:, None] / weights.sum()
     return np.transpose([np.bincount(paid.market, x, len(markets.shares)) for x in levels.T])
 
 
@@ -98,7 +113,14 @@ def _market_and_data(fit: Fit[Options, Spells]) -> tuple[Market, Spells]:
 
 
 def _label(data: Spells) -> str:
-    return f"Kaplan–Meier, {data.units:,} {'simulated ' * ('simulated' in data.frame)}spells"
+    kind = "simulated " * ("simulated" in data.frame) + "weighted " * (WEIGHT in data.frame)
+    if data.in_progress.all():
+        return f"{data.units:,} {kind}spells in progress"
+    return f"Kaplan–Meier, {(~data.in_progress).sum():,} {kind}spells"
+
+
+def _duration(fit: Fit[Options, Spells]) -> str:
+    return f"{fit.model._period}s of unemployment"
 
 
 def _finish(fit: Fit[Options, Spells], axes: "Axes", **labels: object) -> None:

@@ -40,6 +40,11 @@ def make_sweeper(options: Options, problem: Problem[Spells], improved: bool) -> 
             "The Gibbs conditionals need all workers to be in one market, so they take no "
             "formulas. Use sampler='nuts'."
         )
+    if problem.data.is_selected:
+        raise SamplerError(
+            "The Gibbs conditionals need every spell to be followed from its start, so they take "
+            "neither late entry nor spells in progress. Use sampler='nuts'."
+        )
     free = {name: prior for name, prior in problem.priors.items() if isinstance(prior, Prior)}
     if ("arrival" in free) != ("offer_probs" in free):
         raise SamplerError(

@@ -14,6 +14,7 @@ from . import life_table
 from .data import MAX_DURATION, Spells
 from .market import Draws, Market, markets_of
 from .options import MAX_TYPES, Options
+from .outcomes import in_stock
 from .simulator import levels_given_spells, search
 
 _HIRES = 0.0, 0.25, 0.5, 0.75, 0.9, 0.97  # The quantiles at which survival is compared.
@@ -23,12 +24,16 @@ _CLOSINGS = 3
 
 
 def shares(fit: Fit[Options, Spells], effort: Effort, rng: Generator) -> list[Shares]:
-    """Each replica has the data's markets, follow-up and bins."""
+    """Each replica has the data's markets, weights, entry, follow-up and bins."""
     data, options = fit.checked, fit.model
     params = Draws.at(replicating(fit, effort), data.design).params
     by_draw = (x.reshape(effort.draws, -1, *x.shape[1:]) for x in markets_of(options, params))
     draws = list(map(Market._make, zip(*by_draw, strict=True)))
-    panels = _of_spells(options, data, draws, rng.permutation(data.units)[: effort.people], rng)
+    panels = []
+    for among, compare in (~data.in_progress, _of_spells), (data.in_progress, _of_time_so_far):
+        if among.any():
+            who = rng.permutation(np.flatnonzero(among))[: effort.people]
+            panels += compare(options, data, draws, who, rng)
     if data.has_wages:
         who = rng.permutation(data.has_wage.sum())[: effort.people]
         panels += _of_wages(options, data, draws, who, rng)
@@ -38,24 +43,30 @@ def shares(fit: Fit[Options, Spells], effort: Effort, rng: Generator) -> list[Sh
 def _of_spells(
     options: Options, data: Spells, draws: list[Market], who: np.ndarray, rng: Generator
 ) -> list[Shares]:
-    cuts = np.append(life_table.finest_edges(data), MAX_DURATION + 2)
-    own, limit = data.design.market[who], np.minimum(data.records["follow_up"][who], MAX_DURATION)
+    (least, bins, _, entries), _, weights = data.followed
+    cuts = np.append(life_table.finest_edges(least, bins, entries), MAX_DURATION + 2)
+    own, limit = data.design.market[who], np.minimum(data.limits[who], MAX_DURATION)
+    entry, weight = data.entry[who], data.design.weights[who]
 
-    def count(duration: np.ndarray, closed: np.ndarray) -> np.ndarray:
+    def count(duration: np.ndarray, closed: np.ndarray, by: np.ndarray) -> np.ndarray:
         key = _CLOSINGS * (np.searchsorted(cuts, duration, "right") - 1) + closed.astype(int)
-        return np.bincount(key, minlength=_CLOSINGS * (cuts.size - 1)).reshape(-1, _CLOSINGS)
+        return np.bincount(key, by, _CLOSINGS * (cuts.size - 1)).reshape(-1, _CLOSINGS)
 
-    tables = [count(data.duration, data.spells.rows[data.spells.row_of, 2])]
+    tables = [count(least, data.followed[0].closed, weights)]
     for market in draws:
         # Exits that the data do not record are already part of their censoring.
         seen = market._replace(exit_rate=market.exit_rate * data.records_exits)
-        _, duration, completed, exited = search(seen, own, limit, rng)
-        tables.append(count(duration, np.select([completed, exited], [HIRED, EXITED], CENSORED)))
+        _, duration, completed, exited = search(seen, own, limit, rng, entry)
+        closed = np.select([completed, exited], [HIRED, EXITED], CENSORED)
+        tables.append(count(duration, closed, weight))
     counts = np.array(tables)  # By the data and then each replica, by cell, and by closing.
+    late = [life_table.before_entry(cuts, *x) for x in ((entries, weights), (entry, weight))]
+    later, missed = np.repeat(late, [1, len(draws)], axis=0).swapaxes(0, 1)
 
     hires, ended, width = counts[..., HIRED], counts.sum(axis=-1), np.diff(cuts)
-    reached = np.cumsum(ended[:, ::-1], axis=1)[:, ::-1]
-    exposed = reached - (ended - hires) * (width + 1) / (2 * width)  # As in ``kaplan_meier``.
+    reached = np.cumsum(ended[:, ::-1], axis=1)[:, ::-1] - later
+    exposed = reached - missed - (ended - hires) * (width + 1) / (2 * width)  # As in kaplan_meier.
+    exposed = np.maximum(exposed, hires)
     staying = 1 - np.divide(hires, exposed, out=np.zeros(hires.shape), where=hires > 0)
     at = _cells_compared(hires[0], ended[0])
     survival = np.cumprod(np.insert(staying, 0, 1, axis=1), axis=1)[:, at]
@@ -73,15 +84,40 @@ def _of_spells(
     lasting = [f"spells that reach duration {cut}" for cut in cuts[at[1:]]]
     hazard = life_table.hazards_of(survival[:, 1:])
     panels = [
-        panel("survival", lasting, survival[:, 1:], np.full(len(lasting), data.units)),
-        panel("hazard", ending("a job", at[1:]), hazard, reached[0, at[1:-1]]),
+        panel("survival", lasting, survival[:, 1:], np.full(len(lasting), weights.sum())),
+        panel("hazard", ending("a job", at[1:]), hazard, _at_risk(data, cuts[at[1:]])),
     ]
     if data.records_exits:
         at = at[cuts[at] != 1]  # Nobody can leave sooner.
         gone = np.cumsum(np.insert(counts[..., EXITED], 0, 0, axis=1), axis=1)[:, at]
-        exits = ratio(np.diff(gone), reached[:, at[:-1]])
-        panels.append(panel("exits", ending("an exit", at), exits, reached[0, at[:-1]]))
+        joining = later[:, at[:-1]] - later[:, at[1:] - 1]
+        exits = ratio(np.diff(gone), reached[:, at[:-1]] + joining)
+        panels.append(panel("exits", ending("an exit", at), exits, _at_risk(data, cuts[at])))
     return panels
+
+
+def _at_risk(data: Spells, edges: np.ndarray) -> np.ndarray:
+    """The effective number of spells that are watched between each edge and the next."""
+    watched = (data.duration[:, None] >= edges[:-1]) & (data.entry[:, None] < edges[1:])
+    return _effective(data.design.weights * ~data.in_progress, watched)
+
+
+def _effective(weights: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Kish's sample size for each column of ``among``."""
+    return np.nan_to_num(ratio((weights @ among) ** 2, weights**2 @ among))
+
+
+def _of_time_so_far(
+    options: Options, data: Spells, draws: list[Market], who: np.ndarray, rng: Generator
+) -> list[Shares]:
+    edges, observed = life_table.time_so_far(data)
+    at = np.unique(np.searchsorted(-observed, np.subtract(_HIRES, 1), "right"))
+    at, weights = at[(at > 0) & (at < edges.size)], data.design.weights
+    so_far = (search(in_stock(x), data.design.market[who], MAX_DURATION, rng)[1] for x in draws)
+    drawn = np.array([life_table.share_reaching(edges, x, weights[who])[at] for x in so_far])
+    labels = [f"spells in progress that have reached duration {edge}" for edge in edges[at]]
+    sizes = np.full(at.size, _effective(weights, data.in_progress))
+    return [Shares("time so far", labels, observed[at], drawn, sizes, _more_flexible(options))]
 
 
 def _cells_compared(hires: np.ndarray, ended: np.ndarray) -> np.ndarray:
@@ -106,7 +142,11 @@ def _of_wages(
 
     band = np.searchsorted(np.quantile(duration, _BANDS, method="lower"), duration)
     among, last = band[:, None] == np.unique(band), duration + data.width[data.has_wage] - 1
-    spans = [f"{duration[x].min():.0f} to {last[x].max():.0f}" for x in among.T]
+    spans = [
+        f"{duration[x].min():.0f} "
+        + (f"to {last[x].max():.0f}" if last[x].max() <= MAX_DURATION else "and up")
+        for x in among.T
+    ]
     labels = [f"wages above the {name} after durations {x}" for name in _QUARTILES for x in spans]
     cuts, remedy = np.quantile(wage, [*_QUARTILES.values()]), _more_flexible(options, wages=True)
 
@@ -114,10 +154,13 @@ def _of_wages(
         counts = [(np.sign(wages - cut) + 1) / 2 @ bands for cut in cuts]  # A tie counts half.
         return np.hstack([ratio(count, bands.sum(axis=0)) for count in counts])
 
-    by_spell = above(wage, among), above(drawn, among[who]), np.tile(among.sum(axis=0), cuts.size)
+    weights = data.design.weights[data.has_wage]
+    bands, sizes = weights[:, None] * among, np.tile(_effective(weights, among), cuts.size)
     return [
-        wage_shares(Sample(wage), Sample(drawn), remedy=remedy),
-        Shares("wages by duration", labels, *by_spell, remedy),
+        wage_shares(Sample(wage, True, weights), Sample(drawn, True, weights[who]), remedy=remedy),
+        Shares(
+            "wages by duration", labels, above(wage, bands), above(drawn, bands[who]), sizes, remedy
+        ),
     ]
 
 

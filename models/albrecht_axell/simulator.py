@@ -33,11 +33,21 @@ def simulate(
 
 
 def search(
-    market: Market, own: np.ndarray, limit: int | np.ndarray, rng: Generator
+    market: Market,
+    own: np.ndarray,
+    limit: int | np.ndarray,
+    rng: Generator,
+    entry: int | np.ndarray = 0,
 ) -> tuple[np.ndarray, ...]:
-    """For workers in the markets ``own``: type, duration, and whether each was hired or exited."""
-    shares = np.cumsum(market.shares / market.shares.sum(axis=1, keepdims=True), axis=1)
-    kind = (shares[own, :-1] <= rng.random((own.size, 1))).sum(axis=1)
+    """For workers in the markets ``own``: type, duration, and whether each was hired or exited.
+
+    They are drawn from those who are still searching at the duration of ``entry``.
+    """
+    shares, limit = (market.shares / market.shares.sum(axis=1, keepdims=True))[own], limit - entry
+    if np.any(entry):
+        staying = special.xlogy(np.reshape(entry, (-1, 1)), -np.expm1(market.log_hazards)[own])
+        shares = special.softmax(np.log(shares) + staying, axis=1)
+    kind = (np.cumsum(shares, axis=1)[:, :-1] <= rng.random((own.size, 1))).sum(axis=1)
     with np.errstate(divide="ignore", over="ignore"):  # At a rate of 0 the wait is endless.
         wait, life = (
             rng.standard_exponential(own.size) / np.abs(np.log1p(-rate))
@@ -45,7 +55,7 @@ def search(
         )
     wait, life = np.floor(wait), np.ceil(life)
     completed = wait < np.minimum(life, limit)
-    duration = np.minimum(np.minimum(wait, life), limit).astype(int)
+    duration = (entry + np.minimum(np.minimum(wait, life), limit)).astype(int)
     return kind, duration, completed, ~completed & (life < limit)
 
 

@@ -23,7 +23,10 @@ _VALUES = np.empty(0)  # Asks a likelihood kernel for values, and not for the gr
 
 def total_log_likelihood(market: np.ndarray, data: Spells) -> float:
     """Of all the workers, if they are in this one market."""
-    total = data.spells.counts @ spell_terms(market, data.spells.rows, _VALUES)
+    rows, counts = data.terms
+    if np.isneginf(terms := spell_terms(market, rows, _VALUES)).any():
+        return -math.inf
+    total = counts @ terms
     if data.has_wages:
         total += data.paid.counts @ wage_terms(market, data.paid.rows, _VALUES)
     return float(total)
@@ -88,7 +91,7 @@ class Surface:
         [market], solved = self._markets(inputs[:1])
         if not np.isfinite(height := priors[0] + total_log_likelihood(market, self.data)):
             return -np.inf, np.zeros(x.size)
-        by = spell_terms(market, *self.data.spells[:2])
+        by = spell_terms(market, *self.data.terms)
         if self.data.has_wages:
             by += wage_terms(market, *self.data.paid[:2])
         if solved is not None:

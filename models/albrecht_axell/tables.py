@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from laborzoo.arguments import probability, whole_number
-from laborzoo.data.reader import Columns, as_table
+from laborzoo.data.reader import Columns
 from laborzoo.errors import DataError, SpecificationError, unknown, warn_of
 from laborzoo.results.diagnostics import describe
 from laborzoo.results.estimate import Estimate
@@ -68,7 +68,7 @@ class Reports(Options, Model[Spells]):
             table = outcomes.market_outcomes(market, horizon, "wages" in draws.params)
         with np.errstate(over="ignore", invalid="ignore"):  # A mean duration may be infinite.
             table = described(outcomes.over_workers(table, draws), level).rename_axis("outcome")
-        return _qualified(table, source, draws, horizon)
+        return _qualified(table, source, draws, horizon, self._period)
 
     def wage_distribution(
         self, source: Source, *, level: float = 0.95, covariates: object = None
@@ -89,18 +89,27 @@ class Reports(Options, Model[Spells]):
         edges: ArrayLike | None = None,
         level: float = 0.95,
         columns: Columns = None,
+        weights: str | None = None,
     ) -> pd.DataFrame:
         """By cell of durations: the hazard (14), and survival to its end, beside Kaplan–Meier.
 
-        ``data`` are the fit's unless given. Each of ``edges`` starts a cell, and the last ends one.
+        ``data`` are the fit's unless given, and ``weights`` names their survey weight. Each of
+        ``edges`` starts a cell, and the last ends one.
         """
+        if data is None and weights is not None:
+            raise SpecificationError("weights names a column of data. A fit keeps its own.")
         if data is None and edges is not None and not (isinstance(source, Fit) or self.formulas):
             draws = self._draws_for(source, None)
             table = pd.DataFrame(index=life_table.cells(life_table.checked_edges(edges)))
         else:
-            spells = self._spells_of(source, data, columns)
+            spells = self._spells_of(source, data, columns, weights)
             draws = self._draws_of(source, spells.design)
-            table = life_table.kaplan_meier(spells, edges)
+            if spells.in_progress.all() and edges is not None:
+                table = pd.DataFrame(index=life_table.cells(life_table.checked_edges(edges)))
+            else:
+                table = life_table.kaplan_meier(spells, edges)
+                left_out = "Kaplan–Meier leaves out the spells in progress."
+                table = noted(table, left_out) if spells.in_progress.any() else table
         market = markets_of(self, draws.params)
         survival = life_table.survival_of(market, draws.weights, life_table.edges_of(table))
         tails = (1 + np.array([-1, 1]) * probability("level", level)) / 2
@@ -125,6 +134,7 @@ class Reports(Options, Model[Spells]):
         statistic ignores censoring, so with much of that it rejects a true model, and warns.
         """
         spells = self._spells_of(source, data, columns)
+        life_table.refuse_chi_square(spells)
         params = self._draws_of(source, spells.design).params
         if edges is None:
             edges = life_table.edges_with_enough_hires(spells)
@@ -197,7 +207,11 @@ class Reports(Options, Model[Spells]):
         table = benefits.elasticity(duration, level, self.benefit or current_benefit, wage)
         unitless = isinstance(source, Fit) and not source.checked.has_wages
         arbitrary = "These data have no wages, so the unit of money is arbitrary."
-        notes = _about_duration(source, None), self._about_discount, *[arbitrary] * unitless
+        notes = (
+            _about_duration(source, None, self._period),
+            self._about_discount,
+            *[arbitrary] * unitless,
+        )
         return noted(table, *notes)
 
     def identification(self, data: object, *, columns: Columns = None) -> Counts:
@@ -237,13 +251,18 @@ class Reports(Options, Model[Spells]):
         with np.errstate(over="ignore", invalid="ignore"):  # A mean duration may be infinite.
             table = benefits.under_benefit("level", given, solve, self.benefit)
         of_benefit = any(given.get(name) is not None for name in benefits.BENEFITS)
-        return _qualified(noted(table, *[self._about_discount] * of_benefit), fit, draws, horizon)
+        table = noted(table, *[self._about_discount] * of_benefit)
+        return _qualified(table, fit, draws, horizon, self._period)
 
     @property
     def _about_discount(self) -> str:
+        each = f" a {self.time_unit}" * bool(self.time_unit)
+        weekly = self.time_unit is None and self._left_at_default("discount")
         return (
-            f"The discount factor of {self.discount:g} is assumed. Another one changes how a "
+            f"The discount factor of {self.discount:g}{each} is assumed. Another one changes how a "
             "benefit moves offers, durations and wages, and can reverse the sign."
+            + " It is meant for weeks. For other periods, pass time_unit=."
+            * weekly
         )
 
     def _draws_in_equilibrium(self, source: Source, covariates: object) -> Draws:
@@ -293,20 +312,22 @@ class Reports(Options, Model[Spells]):
             raise SpecificationError("This is a fit of another model. Call fit.model's method.")
         return source.model if isinstance(source, Fit) else self
 
-    def _spells_of(self, source: Source, data: object, columns: Columns) -> Spells:
+    def _spells_of(
+        self, source: Source, data: object, columns: Columns, weights: str | None = None
+    ) -> Spells:
         reader = self._reader(source)
         if data is not None:
-            return reader._read(as_table(data, columns, self._columns))
+            return reader._read(reader._table(data, columns, weights))
         if not isinstance(source, Fit):
             raise SpecificationError("Parameters hold no data. Pass the data as well.")
         return source.checked
 
 
 def _qualified(
-    table: pd.DataFrame, source: Source, draws: Draws, horizon: int | None
+    table: pd.DataFrame, source: Source, draws: Draws, horizon: int | None, period: str
 ) -> pd.DataFrame:
     """Outcomes with what they rest on, and without an unemployment rate that is only assumed."""
-    table = noted(table, _about_duration(source, horizon))
+    table = noted(table, _about_duration(source, horizon, period))
     waits = table[table.index.get_level_values("outcome") == "mean_duration"]
     if (waits["upper"] > _WIDE * waits["lower"]).any():
         table = noted(table, _LONG_TAIL)
@@ -321,16 +342,16 @@ def _qualified(
         "unemployment is left blank. With no exits from the market everyone is employed in the "
         "end, so a rate of 0 would be assumed and not found"
         + ", and welfare puts no cost on the wait" * ("welfare" in table.index.unique("outcome"))
-        + ". Fix exit_rate in priors, at one over the periods of a working life.",
+        + f". Fix exit_rate in priors, at one over the {period}s of a working life.",
     )
 
 
-def _about_duration(source: Source, horizon: int | None) -> str:
+def _about_duration(source: Source, horizon: int | None, period: str) -> str:
     if horizon is not None:
-        return f"mean_duration counts only the workers hired after at most {horizon:,} periods."
+        return f"mean_duration counts only the workers hired after at most {horizon:,} {period}s."
     note = "mean_duration is the mean wait of all the workers who are ever hired."
     if isinstance(source, Fit) and (followed := source.checked.follow_up) < MAX_DURATION:
-        note += f" Beyond the data's {followed:,} periods it rests on the number of types."
+        note += f" Beyond the data's {followed:,} {period}s it rests on the number of types."
     return note
 
 

@@ -9,7 +9,7 @@ from scipy import optimize, special
 from laborzoo.errors import DataError, SpecificationError
 
 from .options import Options
-from .records import Records, whole_numbers
+from .records import Records, single, whole_numbers
 
 FLOOR_BIN = (0.75, 1.07)
 """The ends of the first bin, as multiples of the minimum wage."""
@@ -42,7 +42,7 @@ def floors(options: Options) -> np.ndarray:
 def assign_bins(records: Records, options: Options) -> tuple[Bins, np.ndarray, np.ndarray]:
     """The bins, and each row's current and next one, from 0. A row without one has 0."""
     count, middle = bin_count(options), options.periods // 2
-    weight = records.count + records.time * (records.kind == "counts")
+    weight = records.mass + records.time * (records.kind == "counts")
     current = records.employed & (weight > 0)
     fixed = None if isinstance(options.wage_bins, int) else Bins.around(options.wage_bins)
     if "wage_bin" in records.table or "next_wage_bin" in records.table:
@@ -58,8 +58,8 @@ def assign_bins(records: Records, options: Options) -> tuple[Bins, np.ndarray, n
             _refuse_low_wages(records, jobs, moves, floor)
             wages, weights = records.wage[then & current], weight[then & current]
             edges = fixed.edges if fixed else _equal_edges(wages, weights, count, floor)
-            now[jobs] = np.searchsorted(edges, records.wage[jobs])
-            later[moves] = np.searchsorted(edges, records.next_wage[moves])
+            now[jobs] = np.searchsorted(single(edges), single(records.wage[jobs]))
+            later[moves] = np.searchsorted(single(edges), single(records.next_wage[moves]))
         current &= records.period == middle
     if fixed:
         return fixed, now, later
@@ -126,9 +126,9 @@ def _given(records: Records, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _refuse_low_wages(records: Records, jobs: np.ndarray, moves: np.ndarray, floor: float) -> None:
-    least = FLOOR_BIN[0] * floor
+    least = single(FLOOR_BIN[0] * floor)
     records.table.refuse(
-        jobs & (records.wage < least) | moves & (records.next_wage < least),
+        jobs & (single(records.wage) < least) | moves & (single(records.next_wage) < least),
         "wage",
         f"below {least:g}, which is {FLOOR_BIN[0]:.0%} of the minimum wage",
         "Remove those workers, or check that minimum_wage is in the wages' unit.",
@@ -136,17 +136,18 @@ def _refuse_low_wages(records: Records, jobs: np.ndarray, moves: np.ndarray, flo
 
 
 def _equal_edges(wages: np.ndarray, weights: np.ndarray, count: int, floor: float) -> np.ndarray:
-    if (distinct := np.unique(wages)).size == count and not (
-        distinct[1:] <= FLOOR_BIN[1] * floor
-    ).any():
+    distinct, top = np.unique(wages), single(FLOOR_BIN[1] * floor)
+    if distinct.size == count and (single(distinct[1:]) > top).all():
         return Bins.around(distinct).edges
     first = [FLOOR_BIN[1] * floor] if floor else []
-    above = wages > FLOOR_BIN[1] * floor
+    above = single(wages) > top
     if not above.any():
         raise DataError(
             "No job pays more than the minimum wage's bin, in one period at least. "
             "Check that the data have employment spells, and minimum_wage."
         )
     shares = np.linspace(0, 1, count - len(first) + 1)[1:-1]
+    if weights.dtype.kind == "f":  # So that rounding in the weights' scale cannot break a tie.
+        shares -= 1e-12
     edges = np.quantile(wages[above], shares, weights=weights[above], method="inverted_cdf")
     return np.concatenate([first, edges])

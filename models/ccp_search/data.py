@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from laborzoo.data.survey import Survey
 from laborzoo.data.table import Table
 from laborzoo.errors import DataError
 from laborzoo.step_methods.ccp_search import cells as at
@@ -17,7 +18,7 @@ from laborzoo.step_methods.ccp_search.mixture import mixture
 
 from .bins import Bins, assign_bins, floors, refuse_empty
 from .options import Options
-from .records import UNEMPLOYMENT, Records, read_records
+from .records import UNEMPLOYMENT, Records, read_records, single
 
 MOVES_PER_BIN = 3
 
@@ -52,8 +53,23 @@ class Careers:
         return int(self.copies.sum())
 
     @property
+    def survey(self) -> Survey | None:
+        return self.records.survey
+
+    @cached_property
+    def mass(self) -> np.ndarray:
+        """What each of ``rows`` counts for: its copies, times any survey weight."""
+        mass = self.copies.astype(float)
+        if self.survey:
+            mass[self.records.worker] = self.records.mass
+        return mass
+
+    @property
     def typical_wage(self) -> float:
-        return float(np.median(self.records.wage[self.records.employed]))
+        wage, mass = (x[self.records.employed] for x in (self.records.wage, self.records.mass))
+        if self.survey and not self.survey.is_even:
+            return float(np.quantile(wage, 0.5, weights=mass, method="inverted_cdf"))
+        return float(np.median(wage))
 
     @property
     def observed(self) -> np.ndarray:
@@ -67,7 +83,7 @@ class Careers:
     @cached_property
     def totals(self) -> np.ndarray:
         """The counts and exposures of all workers together."""
-        return self.rows.T @ self.copies.astype(float)
+        return self.rows.T @ self.mass
 
     @property
     def moves(self) -> np.ndarray:
@@ -92,7 +108,7 @@ class Careers:
         _, first, place = np.unique(keys, return_index=True, return_inverse=True)
         if (rows[first[place]] != rows).nnz:  # Two hashes collided.
             first = place = np.arange(lengths.size)
-        workers = np.bincount(place, self.copies)
+        workers = np.bincount(place, self.mass)
         return as_histories(rows[first], workers), np.repeat(place, self.copies)
 
     def histories(self, types: int) -> Histories:
@@ -139,7 +155,7 @@ def make_grid(options: Options, bins: Bins, unemployment: bool) -> Grid:
 
 def read_careers(table: Table, options: Options) -> Careers:
     """Check the rows, bin the wages and count."""
-    records = read_records(table, options.periods)
+    records = read_records(table, options.periods, options.time_unit)
     if not records.employed.any():
         raise DataError("No row is employed. The values of jobs come from moves between them.")
     if records.kind != "spells" and options.types > 1:
@@ -153,8 +169,9 @@ def read_careers(table: Table, options: Options) -> Careers:
     employed, moved, time = records.employed, records.moved, records.time
     events = records.count if records.kind == "counts" else 1.0
 
-    # A spell of exactly d days ends on day d, whatever rounding made of d / 365.
-    day = records.day if records.kind == "counts" else np.ceil(time / DAY - 1e-6).astype(int)
+    # A spell of exactly d days ends on day d, whatever single precision made of d / 365.
+    ending = np.ceil(time / DAY * (1 - 2e-7) - 1e-6)
+    day = records.day if records.kind == "counts" else ending.astype(int)
     late = ~employed & (day > options.horizon)
     day = np.clip(day, 1, options.horizon) - 1
     entries: list[tuple[np.ndarray, Any, Any]] = [
@@ -195,7 +212,7 @@ def read_careers(table: Table, options: Options) -> Careers:
 
 def _first_wages(records: Records, floors: np.ndarray) -> list[tuple[np.ndarray, Any, Any]]:
     first = records.first_job
-    exact = first & (records.wage > floors[records.period] * (1 + 1e-9))
+    exact = first & (single(records.wage) > single(floors)[records.period])
     log_wage, cell = np.log(np.where(exact, records.wage, 1.0)), at.FIRST_WAGES + 4 * records.period
     powers = [(exact, cell + power, log_wage**power) for power in range(3)]
     return [*powers, (first & ~exact, cell + 3, 1.0)]
@@ -216,14 +233,14 @@ def check_informative(data: Careers) -> None:
     exits = data.exits.sum(axis=1)
     if exits.sum() == 0:
         raise DataError(
-            "No unemployment spell ends in a job within the horizon. Check that durations are in "
-            "years, or remove the unemployed rows to fit the employed side alone."
+            "No unemployment spell ends in a job within the horizon. Check the durations' "
+            "time_unit, or remove the unemployed rows to fit the employed side alone."
         )
     unexposed = (exits > 0) & (totals[cells.waited : cells.exits] == 0)
     if data.kind == "counts" and unexposed.any():
         raise DataError(
             f"Workers leave unemployment on day {np.argmax(unexposed) + 1}, which has no exposure. "
-            "Add a row with the years spent on that day."
+            "Add a row with the time spent on that day."
         )
 
 

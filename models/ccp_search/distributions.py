@@ -105,11 +105,11 @@ class TypeMixture(Law):
         if data.kind == "counts":
             return pm.Poisson.dist(data.totals[cells.time : cells.origins, None] * hazards)
         if data.kind == "moves":
-            origins = data.totals[cells.origins : cells.moves].astype(int)
+            origins = data.totals[cells.origins : cells.moves].round().astype(int)
             return pm.Multinomial.dist(origins, hazards / hazards.sum(axis=-1, keepdims=True))
         exits = self.moves[:, :0] if self.exits is None else self.exits
         workers = self._first_jobs(), self.moves, self.separation, exits
-        design, rng = (data.units, *design_of(data)), pt.random.shared_rng(seed=None)
+        design, rng = (round(data.mass.sum()), *design_of(data)), pt.random.shared_rng(seed=None)
         return simulated_moves(*workers, *design, rng=rng, return_next_rng=True)[1]
 
     def _first_jobs(self) -> TensorVariable:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from scipy import sparse, special
 
 from laborzoo.arguments import evenly, probability
 from laborzoo.errors import ConvergenceError, DataError, SpecificationError
+from laborzoo.inference.optimiser import jacobian
 from laborzoo.results.drawing import plot_of
 from laborzoo.results.estimate import Estimate
 from laborzoo.results.fit import Fit
 from laborzoo.step_methods.ccp_search import cells as at
-from laborzoo.step_methods.ccp_search.blocks import log_density
+from laborzoo.step_methods.ccp_search.blocks import Block, log_density
 from laborzoo.step_methods.ccp_search.likelihood import unemployed_paths
 
 from ..base import Problem
@@ -117,7 +119,8 @@ def maximum_likelihood(
             "and not the standard errors. Or use fit, whose priors bound them."
         )
     # A bootstrap starts from the estimate, and would not show that the likelihood is flat there.
-    errors, source = _standard_errors(estimator, solution, warnings), "the curvature of (5.1)"
+    errors = _standard_errors(estimator, data, solution, warnings)
+    source = "a sandwich around " * (data.survey is not None) + "the curvature of (5.1)"
     if len(kept) > 1:
         errors, source = np.std(kept, axis=0, ddof=1), f"{len(kept)} bootstrap replicates"
     elif layout.types > 1 and method == "three-step":
@@ -152,7 +155,7 @@ def _solve(estimator: Estimator, types: Solution, method: str) -> Solution:
 def _replicate(
     estimator: Estimator, data: Careers, start: Solution, method: str, rng: Generator
 ) -> Solution:
-    """Resample workers. A table has none, so its events are drawn again as Poisson counts."""
+    """Resample workers or clusters. A table has none, so its events are Poisson draws."""
     if data.kind == "counts":
         totals, cells = data.totals.copy(), data.cells
         for events in (
@@ -163,7 +166,7 @@ def _replicate(
             totals[events] = rng.poisson(totals[events])
     else:
         histories = data.distinct[0]
-        workers = rng.multinomial(data.units, histories.workers / data.units).astype(float)
+        workers = _resampled(data, rng)
         histories = histories._replace(workers=workers)
         amounts = np.repeat(workers, np.diff(histories.starts)) * histories.amounts
         totals = np.bincount(histories.cells, amounts, data.cells.size)
@@ -177,7 +180,20 @@ def _replicate(
     return _solve(again, again.types(replace(start, counts=counts)), method)
 
 
-def _standard_errors(estimator: Estimator, solution: Solution, warnings: list[str]) -> np.ndarray:
+def _resampled(data: Careers, rng: Generator) -> np.ndarray:
+    """What each distinct history counts for in a new sample."""
+    (histories, place), survey = data.distinct, data.survey
+    if survey is None:
+        return rng.multinomial(data.units, histories.workers / data.units).astype(float)
+    cluster = np.arange(data.units) if survey.clusters is None else survey.clusters
+    size = cluster.max() + 1
+    times = np.bincount(rng.integers(size, size=size), minlength=size)
+    return np.bincount(place, times[cluster] * survey.weights, histories.workers.size)
+
+
+def _standard_errors(
+    estimator: Estimator, data: Careers, solution: Solution, warnings: list[str]
+) -> np.ndarray:
     """The unemployed side informs the types here, and not the values of jobs, as in step 2."""
     errors, vector = np.full(solution.vector.size, math.nan), solution.vector
     marginal = estimator.marginal(vector, [n for n in estimator.free() if n not in UNEMPLOYED])
@@ -200,8 +216,18 @@ def _standard_errors(estimator: Estimator, solution: Solution, warnings: list[st
         shares = estimator.layout.elements["shares"]
         slopes[shares] -= vector[shares, None] * slopes[shares].sum(axis=0)
         moved = np.union1d(moved, shares)
-    errors[moved] = np.sqrt(np.diag(slopes @ np.linalg.solve(information, slopes.T)))[moved]
+    covariance = np.linalg.inv(information)
+    if data.survey:
+        scores = jacobian(partial(_by_unit, data, block), block.position(), 1e-5)
+        covariance = data.survey.covariance(information, scores)
+    errors[moved] = np.sqrt(np.diag(slopes @ covariance @ slopes.T))[moved]
     return errors
+
+
+def _by_unit(data: Careers, block: Block, position: np.ndarray) -> np.ndarray:
+    log_density(position, block)
+    joint = data.rows @ block.coefficients.T + block.coefficients[:, at.WORKERS]
+    return np.repeat(special.logsumexp(joint, axis=1), data.copies)
 
 
 def log_likelihood_of(
@@ -216,14 +242,12 @@ def log_likelihood_of(
         block = layout.block(
             layout.vector(params), np.zeros(0, int), at.EVERYTHING, data.used(model.types)
         )
-        log_density(np.zeros(0), block)
         rows = block.parameters[block.places]
         if data.grid.by_hazard and any(
             (unemployed_paths(row, data.grid)[2] <= 0).any() for row in rows
         ):
             return np.full(data.units, -np.inf)  # An acceptance probability exceeds one.
-        joint = data.rows @ block.coefficients.T + block.coefficients[:, at.WORKERS]
-        return np.repeat(special.logsumexp(joint, axis=1), data.copies)
+        return _by_unit(data, block, np.zeros(0))
 
     return log_likelihood
 

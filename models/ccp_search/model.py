@@ -12,9 +12,11 @@ from numpy.random import Generator
 
 from laborzoo.arguments import generator, probability
 from laborzoo.custom_ops import employment_values
-from laborzoo.data.reader import Columns, as_table
+from laborzoo.data.reader import Columns
+from laborzoo.data.survey import WEIGHT, unused_weights
 from laborzoo.data.table import MAX_UNITS, Table
-from laborzoo.errors import SamplerError, SpecificationError, unknown, warn_of
+from laborzoo.data.time import Timing
+from laborzoo.errors import DataError, SamplerError, SpecificationError, unknown, warn_of
 from laborzoo.inference.sampling import Effort, Run, by_nuts
 from laborzoo.results import shares
 from laborzoo.results.assumptions import Assumption
@@ -77,14 +79,23 @@ class CCPSearch(Options, Model[Careers]):
     acceptance
         ``"rising"`` gives the log odds of accepting a curve that cannot fall. ``"hazard"`` derives
         them from the paper's curve for the lowest bin's hazard, (5.17), and suits ``mle`` only.
+    time_unit
+        That of the durations and exposures, which are otherwise in years.
     priors, wage_scale
         See ``Model``. Workers differ only by type, so this model takes no ``formulas``.
 
-    Durations and exposures are in years, and count from 0.
+    Durations count from 0. Whatever their unit, rates are per year and the horizon is in days.
     """
 
     name: ClassVar[str] = "ccp-search"
     _columns: ClassVar[tuple[str, ...]] = records.COLUMNS
+    _spells: ClassVar[tuple[Timing, ...]] = (Timing("duration", told_by="destination"),)
+    _person: ClassVar[str | None] = "id"
+    _takes_weights = True
+    _assumed: ClassVar[Mapping[str, str]] = {
+        "state": "There is no state column, so every row is taken to be a job.",
+        "destination": "There is no destination column, so every row is taken to end in a new job.",
+    }
 
     def _define(self, data: Careers, given: Parameters) -> None:
         checks.refuse_walls(data)
@@ -133,37 +144,48 @@ class CCPSearch(Options, Model[Careers]):
             Parameter(1.0, at_least=0.0, at_most=1.0).checked_value("recorded", recorded),
         )
         n, rng = checks.within("n", n, 1, MAX_UNITS), generator(random_seed)
-        return simulator.simulate(self, self._checked(params), n, design, rng).assign(
-            simulated=True
-        )
+        spells = simulator.simulate(self, self._checked(params), n, design, rng)
+        return records.in_unit(spells, self.time_unit).assign(simulated=True)
 
     def mle(
         self,
         data: object,
         *,
         columns: Columns = None,
+        weights: str | None = None,
+        cluster: str | None = None,
         method: str = "three-step",
         bootstrap: int = 0,
         random_seed: Seed = None,
     ) -> SearchEstimate:
         """The paper's ``"three-step"`` estimator, or the ``"joint"`` maximum of (5.1).
 
-        ``bootstrap`` is the number of resamples of workers. Of the priors, only the fixed values
-        matter.
+        ``bootstrap`` is the number of resamples of workers, or of clusters. Of the priors, only the
+        fixed values matter.
         """
         if method not in estimate.METHODS:
             raise SpecificationError(unknown("method", method, estimate.METHODS))
         bootstrap = checks.within("bootstrap", bootstrap, 0, estimate.MAX_REPLICATES)
-        rng, problem = generator(random_seed), self._problem(data, columns)
+        rng, problem = (
+            generator(random_seed),
+            self._problem(self._table(data, columns, weights, cluster)),
+        )
         found = estimate.maximum_likelihood(self, problem, method, bootstrap, rng)
         return self._doubted(found, problem)
 
     def aggregate(self, data: object, *, columns: Columns = None) -> pd.DataFrame:
         """Counts and exposures, which name no worker and are all that a one-type model needs."""
-        given = as_table(data, columns, self._columns)
+        given = self._table(data, columns)
+        if WEIGHT in given:
+            raise DataError("A table of counts cannot hold survey weights. Fit the spells.")
         read = self._read(given)
         warn_of(given.doubts(read.frame.columns))
-        table = as_counts(read.totals, read.grid, read.bins)
+        warn_of(
+            f"{name!r} looks like a survey weight, but the counts are unweighted. To use it, fit "
+            "the spells. To silence this, drop the column."
+            for name in unused_weights(given, read.frame.columns)[:1]
+        )
+        table = records.in_unit(as_counts(read.totals, read.grid, read.bins), self.time_unit)
         return table.assign(simulated=True) if "simulated" in read.frame else table
 
     def employed_table(self, result: Result, level: float = 0.95) -> pd.DataFrame:
@@ -252,7 +274,7 @@ class CCPSearch(Options, Model[Careers]):
         data = fit.checked
         markets = (markets_of(self, params, data.grid) for params in fit.parameter_draws(draws))
         checks.limit_prediction(data, n, draws)
-        return [simulator.redraw(each, data, n, rng) for each in markets]
+        return [records.in_unit(simulator.redraw(x, data, n, rng), self.time_unit) for x in markets]
 
     def _likelihood(self, data: Careers) -> Callable[[dict[str, Any]], np.ndarray]:
         return estimate.log_likelihood_of(self, data, self._needs(data))

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..options import TIME_UNIT
+
 
 @dataclass(frozen=True, repr=False)
 class Options:
@@ -34,4 +36,10 @@ class Options:
             "choices": ("rising", "hazard"),
             "help": "A curve that can only rise, or the paper's curve for the lowest bin's hazard.",
         },
+    )
+    time_unit: str | None = field(
+        default=None,
+        kw_only=True,
+        metadata=TIME_UNIT
+        | {"help": "That of durations and exposures, if not years. Rates stay per year."},
     )

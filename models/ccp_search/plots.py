@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from laborzoo.data.survey import WEIGHT
 from laborzoo.results.drawing import finish
 
 from .market import Market
@@ -42,7 +43,8 @@ def draw_fit(result: Result, axes: "Axes") -> None:
         return np.bincount(jump, total.ravel())
 
     change = np.arange(1 - size, size)
-    label = f"{data.moves.sum():,.0f} {'simulated ' * ('simulated' in data.frame)}moves"
+    kind = "simulated " * ("simulated" in data.frame) + "weighted " * (WEIGHT in data.frame)
+    label = f"{data.moves.sum():,.0f} {kind}moves"
     axes.bar(change, np.bincount(jump, data.moves.ravel()), 0.9, color="0.82", label=label)
     _draw(axes, change, outcomes.band(expected, 0.95), 0, "model")
     _finish(axes, outcomes, "Moves from job to job", "next wage bin less current bin", "moves")

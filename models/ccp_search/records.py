@@ -6,16 +6,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from laborzoo.data.spells import read_durations
+from laborzoo.data.survey import CLUSTER, WEIGHT, Survey, read_survey
 from laborzoo.data.table import Table
+from laborzoo.data.time import PER_YEAR
 from laborzoo.errors import DataError
+from laborzoo.step_methods.ccp_search.cells import DAY
 
 COLUMNS = ("state", "next_wage", "wage_bin", "next_wage_bin", "exposure", "day")
 STATES = ("employed", "unemployed")
 DESTINATIONS = ("censored", "job", "unemployment")
 CENSORED, JOB, UNEMPLOYMENT = range(3)
 _LONGEST_SPELL = 100
+_DAYS = {"day": 1, "week": 7, "fortnight": 14}
 
 
 @dataclass(frozen=True)
@@ -28,13 +33,15 @@ class Records:
     destination: np.ndarray
     wage: np.ndarray
     next_wage: np.ndarray
-    time: np.ndarray  # A spell's duration, or a cell's exposure.
+    time: np.ndarray  # A spell's duration, or a cell's exposure, in years.
     day: np.ndarray
     count: np.ndarray
+    mass: np.ndarray  # The count, times any survey weight.
     worker: np.ndarray
     period: np.ndarray
     frame: pd.DataFrame
     notes: tuple[str, ...]
+    survey: Survey | None
 
     @property
     def moved(self) -> np.ndarray:
@@ -52,7 +59,23 @@ class Records:
         return self.destination != CENSORED
 
 
-def read_records(table: Table, periods: int) -> Records:
+def years_in(unit: str | None) -> float:
+    """The length of a unit of time. A day is the model's own, so that day d stays day d."""
+    return _DAYS[unit] * DAY if unit in _DAYS else 1 / PER_YEAR[unit or "year"]
+
+
+def in_unit(frame: pd.DataFrame, unit: str | None) -> pd.DataFrame:
+    """With durations and exposures that were in years in the data's unit."""
+    times = [name for name in ("duration", "exposure") if name in frame]
+    return frame.assign(**{name: frame[name] / years_in(unit) for name in times})
+
+
+def single(wages: ArrayLike) -> np.ndarray:
+    """For comparisons. A wage, a next wage or an edge may have been stored in single precision."""
+    return np.minimum(wages, 1e38).astype(np.float32)
+
+
+def read_records(table: Table, periods: int, unit: str | None = None) -> Records:
     """Check each row, and tell from the columns which kind of data they are."""
     table.require("wage")
     table.require("next_wage")
@@ -75,6 +98,22 @@ def read_records(table: Table, periods: int) -> Records:
     table.refuse(moved & np.isnan(next_wage), "move", "without a next wage", remedy)
     table.refuse(employed & (wage <= 0), "wage", "zero or negative", remedy)
     table.refuse(moved & (next_wage <= 0), "next wage", "zero or negative", remedy)
+    table.refuse(
+        table.flags("top_coded", False, needed=False),
+        "wage",
+        "top-coded",
+        "This model needs exact wages, for the first wage and for the top bin's mean. Impute "
+        "those above the top code, and drop the top_coded column.",
+    )
+    ended = destination != CENSORED
+    table.refuse(
+        np.where(
+            ended, ~table.flags("completed", True, False), table.flags("completed", False, False)
+        ),
+        "spell",
+        "censored by one column and ended by another",
+        "A spell is completed if it has a destination. Leave that empty for a censored one.",
+    )
 
     columns: dict[str, Any] = {
         "state": pd.Categorical.from_codes(unemployed.astype(np.int8), STATES),
@@ -82,10 +121,11 @@ def read_records(table: Table, periods: int) -> Records:
         "destination": pd.Categorical.from_codes(destination, DESTINATIONS),
         "next_wage": np.where(moved, next_wage, np.nan),
     }
+    columns |= {"completed": ended} if "completed" in table else {}
     count = _counts(table, kind, destination)
     time, day, worker = np.zeros(len(table)), np.zeros(len(table), int), np.arange(len(table))
     if kind == "spells":
-        columns["duration"] = time = _durations(table)
+        columns["duration"] = time = _durations(table, unit)
         if "id" in table:
             worker, columns["id"] = _workers(table, count), table.frame["id"].array
     elif kind == "counts":
@@ -111,9 +151,34 @@ def read_records(table: Table, periods: int) -> Records:
     notes = []
     if idle := int((~moved & ~np.isnan(next_wage)).sum()):
         notes.append(f"{idle:,} next wages are ignored, since their rows do not end in a job.")
-    frame = pd.DataFrame(columns)
-    arrays = wage, next_wage, time, day, count, worker, period
-    return Records(table, kind, employed, destination, *arrays, frame, tuple(notes))
+    if kind != "moves" and unit not in (None, "year"):
+        notes.append(
+            f"Time in the data is in {unit}s. The model's rates are per year all the same."
+        )
+    elif kind != "moves" and unit is None:
+        notes.append("Time in the data is taken to be in years. If it is not, pass time_unit=.")
+    survey, mass = _survey(table, kind, worker, count)
+    frame = pd.DataFrame(columns | (survey.columns if survey else {}))
+    arrays = wage, next_wage, time * years_in(unit), day, count, mass, worker, period
+    return Records(table, kind, employed, destination, *arrays, frame, tuple(notes), survey)
+
+
+def _survey(
+    table: Table, kind: str, worker: np.ndarray, count: np.ndarray
+) -> tuple[Survey | None, np.ndarray]:
+    """The workers' weights and clusters, and what each row then counts for."""
+    if WEIGHT not in table and CLUSTER not in table:
+        return None, count
+    if kind == "counts":
+        raise DataError(
+            "A table of counts and exposures has no workers, so it takes no weights or clusters. "
+            "Give the spells themselves."
+        )
+    first = np.unique(worker, return_index=True)[1]
+    rows = first.repeat(count[first])
+    survey = read_survey(table, rows)
+    assert survey is not None
+    return survey, np.bincount(worker[rows], survey.weights, first.size)[worker]
 
 
 def whole_numbers(table: Table, column: str, needed: np.ndarray, remedy: str) -> np.ndarray:
@@ -145,14 +210,14 @@ def _counts(table: Table, kind: str, destination: np.ndarray) -> np.ndarray:
     return Table(table.frame.assign(count=events), table.origin).counts()
 
 
-def _durations(table: Table) -> np.ndarray:
-    duration = read_durations(table).least
-    table.refuse(np.isnan(duration), "duration", "missing", "Give each spell its length in years.")
+def _durations(table: Table, unit: str | None) -> np.ndarray:
+    duration, units = read_durations(table).least, f"{unit or 'year'}s"
+    table.refuse(np.isnan(duration), "duration", "missing", f"Give each its length in {units}.")
     table.refuse(
-        duration > _LONGEST_SPELL,
+        duration * years_in(unit) > _LONGEST_SPELL,
         "duration",
-        f"above {_LONGEST_SPELL}",
-        "Durations are in years: divide days by 365, or months by 12.",
+        f"above {_LONGEST_SPELL} years",
+        f"Durations are in {units}. If yours are not, give the model their time_unit.",
     )
     return duration
 
@@ -165,7 +230,7 @@ def _exposures(table: Table, destination: np.ndarray) -> np.ndarray:
         "in a row with a destination",
         "It would be counted once for each destination. Give it a row of its own, with none.",
     )
-    remedy = "Give the years spent at that wage, or on that day of unemployment."
+    remedy = "Give the time spent at that wage, or on that day of unemployment."
     table.refuse(~event & ~(exposure >= 0), "exposure", "missing or negative", remedy)
     return np.where(event, 0.0, exposure)
 

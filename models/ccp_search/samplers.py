@@ -67,7 +67,7 @@ def approximate(options: Options, data: Careers, priors: Mapping[str, Any]) -> A
     if not np.isfinite(matrix).all():
         raise ConvergenceError(
             "No starting point with a finite likelihood was found. Check any values that priors "
-            "fixes, and that durations are in years."
+            "fixes, and the durations' time_unit."
         )
     root, vectors = inverse_root(matrix, _LEAST_CURVATURE), []
     for noise in np.random.default_rng(0).standard_normal((_STARTS, centre.size)):

@@ -22,7 +22,7 @@ from .checks import MAX_TYPES
 from .data import Careers, time_by_day
 from .market import Market
 from .options import Options
-from .records import UNEMPLOYMENT
+from .records import UNEMPLOYMENT, single
 
 type Draws = Sequence[Sequence[Market]]
 
@@ -112,7 +112,7 @@ def _job_stretches(data: Careers, types: int) -> tuple[Stretches, sparse.csr_arr
     """Also the years spent, by stretch and bin (the rows) and by history (the columns)."""
     records, size = data.records, data.bins.levels.size
     jobs = records.employed & (data.kind == "spells")
-    time, count, ended = records.time[jobs], records.count[jobs], records.completed[jobs]
+    time, count, ended = records.time[jobs], records.mass[jobs], records.completed[jobs]
     cuts = _quantiles(time[ended], count[ended])
     edges = np.unique([0, *(float(f"{cut:.2g}") for cut in cuts)])
     years = count[:, None] * np.clip(time[:, None] - edges[:-1], 0, np.diff(edges))
@@ -184,7 +184,7 @@ def _turnover(
 ) -> Iterator[Shares]:
     """A rate is shown as the share of jobs that it alone would end in a period."""
     records, time = data.records, data.totals[data.cells.time : data.cells.origins]
-    laid_off = records.count * (records.destination == UNEMPLOYMENT)
+    laid_off = records.mass * (records.destination == UNEMPLOYMENT)
     layoffs, moves = np.bincount(data.job_bins, laid_off, time.size), data.moves.sum(axis=1)
     rate = (layoffs.sum() + moves.sum()) / time.sum()
     period, years = next((x for x in _PERIODS.items() if rate * x[1] < 1.5), ("a week", 7 * DAY))
@@ -255,11 +255,13 @@ def _first_wages(
     rows = np.flatnonzero(records.first_job).repeat(records.count[records.first_job])
     if not rows.size:
         return []
-    period, drawn = records.period[rng.permutation(rows)[:people]], []
+    who, weights = rng.permutation(rows)[:people], records.mass / np.maximum(records.count, 1)
+    period, drawn = records.period[who], []
     for markets in draws:
         types = np.array([market.row for market in markets])
         kind = rng.choice(len(types), period.size, p=types[:, at.SHARE] / types[:, at.SHARE].sum())
         mean = types[kind, at.MEAN] + types[kind, at.PERIODS + period]
         drawn.append(np.maximum(rng.lognormal(mean, types[kind, at.SD]), least[period]))
-    wages = np.maximum(records.wage[rows], least[records.period[rows]])
-    return [wage_shares(Sample(wages), Sample(np.array(drawn)), "first wages", remedy)]
+    wages, floor = records.wage[rows], least[records.period[rows]]
+    seen = Sample(np.where(single(wages) > single(floor), wages, floor), True, weights[rows])
+    return [wage_shares(seen, Sample(np.array(drawn), True, weights[who]), "first wages", remedy)]

@@ -101,9 +101,9 @@ def design_of(data: Careers) -> Design:
     layoffs = records.destination == UNEMPLOYMENT
     followed = np.bincount(records.worker, records.time)
     stayed = np.bincount(records.worker, layoffs | ~records.employed) == 0
-    years = np.average(followed, weights=data.copies * (stayed + 1e-9))
-    spells = records.count @ ~records.employed
-    return Design(float(years), min(1.0, spells / max(records.count @ layoffs, 1)))
+    years = np.average(followed, weights=data.mass * (stayed + 1e-9))
+    spells = records.mass @ ~records.employed
+    return Design(float(years), min(1.0, spells / max(records.mass @ layoffs, 1)))
 
 
 def redraw(markets: Sequence[Market], data: Careers, n: int, rng: Generator) -> pd.DataFrame:
@@ -117,9 +117,8 @@ def _redraw_table(market: Market, data: Careers, n: int, rng: Generator) -> np.n
     cells, totals, hazards = data.cells, data.totals * (n / data.units), market.moves
     if data.kind == "moves":
         origins = data.totals[cells.origins : cells.moves]
-        origins = (
-            origins.astype(int) if n == data.units else rng.multinomial(n, origins / data.units)
-        )
+        same = n == data.units and not data.survey
+        origins = origins.astype(int) if same else rng.multinomial(n, origins / origins.sum())
         moves = rng.multinomial(origins, hazards / hazards.sum(axis=1, keepdims=True))
     else:
         time = totals[cells.time : cells.origins]

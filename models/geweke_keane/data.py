@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from laborzoo.data.survey import Survey, read_survey
 from laborzoo.data.table import Table
 from laborzoo.errors import DataError
 
@@ -92,7 +93,7 @@ class Cohort:
 class Careers:
     """A cohort's choices, as positions in ``names``, and its wages, which are NaN if unseen.
 
-    ``order`` has each row's place in the table that was read.
+    ``order`` has each row's place in the table that was read. ``survey`` is by person.
     """
 
     cohort: Cohort
@@ -102,14 +103,14 @@ class Careers:
     simulated: bool = False
     notes: tuple[str, ...] = ()
     order: np.ndarray | None = None
+    survey: Survey | None = None
 
     @cached_property
     def design(self) -> Design:
         """Each row has a state of its own, and so is a market of its own."""
         each = np.arange(self.choice.size)
-        return Design(
-            each if self.order is None else self.order, each, encoding=self.cohort.encoding
-        )
+        rows = each if self.order is None else self.order
+        return Design(rows, each, encoding=self.cohort.encoding, survey=self.survey)
 
     @property
     def missing(self) -> np.ndarray:
@@ -138,7 +139,7 @@ class Careers:
                 **_state_columns(self.states),
             }
         )
-        frame = frame.join(self.cohort.covariates)
+        frame = frame.join(self.cohort.covariates).assign(**self.design.columns)
         return frame.assign(simulated=True) if self.simulated else frame
 
     @property
@@ -161,6 +162,11 @@ class Careers:
         if np.isnan(self.wage).all():
             raise DataError("No wage is given. Wages fix the scale of all values, so add some.")
         return float(np.nanmedian(self.wage))
+
+
+def experience_columns(jobs: int) -> list[str]:
+    """One for each occupation."""
+    return [f"experience_{j + 1}" for j in range(jobs)]
 
 
 def check_rows(rows: int) -> None:
@@ -213,7 +219,7 @@ class _Rows:
 
     def cohort(self, jobs: int, formula: Formula | None, encoding: Encoding | None) -> Cohort:
         self.table.require("schooling")
-        experiences = [f"experience_{j + 1}" for j in range(jobs)]
+        experiences = experience_columns(jobs)
         start = States(
             self.period[self.opens].astype(np.int64),
             self._initial("schooling"),
@@ -272,10 +278,17 @@ def read_careers(
             "Leave the wage blank there, or check which label stands for which choice.",
         )
     rows.refuse(wage <= 0, "The wage is zero or negative", "Leave it blank if it is not known.")
+    rows.refuse(
+        table.flags("top_coded", False, needed=False),
+        "The wage is top-coded",
+        "This model needs exact wages, and takes a blank one to be missing by chance, so blanking "
+        "the highest would bias it. Impute them, and drop the top_coded column.",
+    )
     simulated = bool(table.flags("simulated", False).any())
     cohort = rows.cohort(jobs, formula, encoding)
     careers = Careers(cohort, alternatives.names, choice, wage, simulated, order=rows.order)
-    return replace(careers, notes=_disagreements(table, careers))
+    survey = read_survey(table, cohort.first)
+    return replace(careers, notes=_disagreements(table, careers), survey=survey)
 
 
 def _disagreements(table: Table, careers: Careers) -> tuple[str, ...]:

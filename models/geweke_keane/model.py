@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.random import Generator
 
 from laborzoo.arguments import generator, probability, whole_number
-from laborzoo.data.reader import Columns, as_table
+from laborzoo.data.reader import Columns
 from laborzoo.data.table import Table
 from laborzoo.distributions import CareerChoice
 from laborzoo.errors import SpecificationError, warn_of
@@ -38,7 +38,7 @@ from . import identification, plots, samplers, tables
 from .alternatives import Alternatives, checked_label, checked_occupations
 from .assumptions import assumptions
 from .coordinates import declare
-from .data import MAX_YEARS, Careers, Cohort, read_careers, read_cohort
+from .data import MAX_YEARS, Careers, Cohort, experience_columns, read_careers, read_cohort
 from .description import describe
 from .distributions import OUTCOMES, GivenStates, by_outcome
 from .estimate import estimate
@@ -76,8 +76,8 @@ class GewekeKeane(Options, Model[Careers]):
         Their labels in the ``choice`` column.
     wage_covariates
         A formula for further terms of the wage equations, as in ``"~ south + union"``.
-    priors, wage_scale
-        See ``Model``.
+    priors, wage_scale, time_unit
+        See ``Model``. A period is a year, so that is the only ``time_unit``.
 
     The data have a row for each ``id`` and ``period``, with the ``choice``, the ``wage`` if one was
     seen, and in each person's first row the years of ``schooling`` completed so far.
@@ -85,8 +85,11 @@ class GewekeKeane(Options, Model[Careers]):
 
     name: ClassVar[str] = "geweke-keane"
     _columns: ClassVar[tuple[str, ...]] = ("schooling", "enrolled")
+    _person: ClassVar[str | None] = "id"
+    _takes_weights = True
 
     def _define(self, careers: Careers, given: Parameters) -> None:
+        samplers.refuse_survey(careers)
         structure, states = self._structure(careers.cohort), careers.states
         declare(given, structure, careers)
 
@@ -136,6 +139,17 @@ class GewekeKeane(Options, Model[Careers]):
             )
         wage_formula(self.wage_covariates)
         super().__post_init__()
+        if self.time_unit not in (None, "year"):
+            raise SpecificationError(
+                "A period adds a year to schooling or experience, so it cannot be a "
+                f"{self.time_unit}. Give each person one row a year, and drop time_unit."
+            )
+        experience = dict(zip(experience_columns(jobs), self._alternatives.names, strict=False))
+        assumed = {column: f"with no experience in {name}" for column, name in experience.items()}
+        assumed["enrolled"] = "straight from school"
+        said = "There is no {} column, so everyone is taken to start {}."
+        self._set("_columns", (*type(self)._columns, *experience))
+        self._set("_assumed", {name: said.format(name, how) for name, how in assumed.items()})
         check_priors(self._parameters(), self.priors)
 
     @property
@@ -172,7 +186,7 @@ class GewekeKeane(Options, Model[Careers]):
         if like is not None:
             if periods is not None or schooling is not None:
                 raise SpecificationError("like= sets the periods and the schooling. Drop those.")
-            table = as_table(like, None, self._columns)
+            table = self._table(like)
             cohort = read_cohort(table, jobs, self._wage_formula, self._encoding).resized(n, rng)
         elif self.wage_covariates is not None:
             raise SpecificationError("Pass like=, a panel that holds the wage covariates.")
@@ -213,11 +227,16 @@ class GewekeKeane(Options, Model[Careers]):
         data: object,
         *,
         columns: Columns = None,
+        weights: str | None = None,
+        cluster: str | None = None,
         simulations: int = SIMULATIONS,
         random_seed: Seed = 0,
     ) -> Estimate:
-        """The maximum of ``log_likelihood``. Of the priors, only the fixed values matter."""
-        problem = self._problem(data, columns)
+        """The maximum of ``log_likelihood``. Of the priors, only the fixed values matter.
+
+        ``weights`` and ``cluster`` name each person's survey weight and cluster.
+        """
+        problem = self._problem(self._table(data, columns, weights, cluster))
         return self._doubted(self._mle(problem, simulations, random_seed), problem)
 
     def wage_equations(self, fit: Fit, level: float = 0.95) -> pd.DataFrame:
@@ -289,7 +308,7 @@ class GewekeKeane(Options, Model[Careers]):
         simulations: int,
         seed: Seed,
     ) -> Simulated:
-        careers = self._read(as_table(data, columns, self._columns))
+        careers = self._read(self._table(data, columns))
         if self._wage_formula and not self._encoding:
             warn_of(self._wage_formula.unanchored())
         return self._simulator(careers, simulations, seed)(self._checked(params))
@@ -346,6 +365,12 @@ class GewekeKeane(Options, Model[Careers]):
         samplers.check_conjugate(problem.priors)
         return samplers.on_scores(self._panel(problem), improved)
 
+    def _check_weighted(self, problem: Problem[Careers], sampler: sampling.Sampler) -> None:
+        samplers.refuse_survey(problem.data)
+
+    def _unweighted(self, name: str) -> str:
+        return f"{super()._unweighted(name)} In this model only mle takes weights."
+
     def _fastest_sampler(self, problem: Problem[Careers]) -> str:
         return "gibbs"
 
@@ -396,7 +421,9 @@ class GewekeKeane(Options, Model[Careers]):
             raise SpecificationError("Every parameter is fixed. Give at least one a prior.")
         structure, panel = self._structure(problem.data.cohort), self._panel(problem)
         identification.refuse_unidentified(structure, panel)
-        return estimate(structure, panel, problem.fixed, simulations, generator(seed))
+        rng = generator(seed)
+        found = estimate(structure, problem.data, panel, problem.fixed, simulations, rng)
+        return replace(found, notes=(*problem.notes, *found.notes))
 
     def _log_evidence(self, fit: Fit, method: str, rng: Generator, **options: Any) -> Evidence:
         problem = self._problem_of(fit)

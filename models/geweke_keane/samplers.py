@@ -19,6 +19,7 @@ from laborzoo.step_methods.geweke_keane.sweeper import (
 )
 
 from ..priors import Prior
+from .data import Careers
 
 MAX_NUTS_ROWS = 5_000
 
@@ -66,6 +67,15 @@ def check_conjugate(priors: Mapping[str, object]) -> None:
     for name, prior in priors.items():
         if isinstance(prior, Prior) and prior.family not in ("Normal", "InverseWishart"):
             raise SamplerError(f"The Gibbs conditionals need a Normal prior on {name}.")
+
+
+def refuse_survey(careers: Careers) -> None:
+    """To weight the density of a person's data and shocks is not to weight their likelihood."""
+    if careers.survey:
+        raise SamplerError(
+            "This model's samplers draw each person's unseen shocks, so fit and build take no "
+            "survey weights or clusters. Use mle, which takes both."
+        )
 
 
 def check_size_with_scores(rows: int) -> None:

@@ -2,7 +2,8 @@
 
 A ``market`` is one vector: by type, ln(1 − γʲ), the shares, the log wages and their errors' sds;
 then ln p and τ. A spell is a row: its least duration, how many durations it might have, how it
-closed, and for ``wage_terms`` its log wage.
+closed, and for ``wage_terms`` its log wage. For one that is ``SEARCHING``, the term is the chance
+that an entrant is still looking at a duration, summed over those durations.
 """
 
 import math
@@ -14,7 +15,7 @@ from laborzoo.custom_ops.compiled import kernel, template
 from laborzoo.custom_ops.nash.response import log_add
 from laborzoo.errors import SpecificationError
 
-CENSORED, HIRED, EXITED = 0, 1, 2
+CENSORED, HIRED, EXITED, SEARCHING = 0, 1, 2, 3
 LOG_ARRIVAL, EXIT = -2, -1
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -66,7 +67,7 @@ def log_waiting(
         return math.log((1 + later) / width), weight * (1 + mean), weight * mean
     value, mean = geometric(log_fail + log_stay, width)
     value += least * (log_fail + log_stay) if least else 0.0
-    if closed == HIRED:
+    if closed in (HIRED, SEARCHING):
         return value, least + mean, least + mean
     if closed == CENSORED and width > 1:
         value -= math.log(width)

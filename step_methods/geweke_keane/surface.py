@@ -4,7 +4,7 @@ The vector holds, for wages and then for values, the free coefficients and the l
 factor of the covariance, with its diagonal in logs.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 
 import numpy as np
@@ -150,8 +150,16 @@ class Surface:
     def outer_product(
         self, x: np.ndarray, recursion: Recursion, by_inputs: Iterable[tuple[slice, np.ndarray]]
     ) -> np.ndarray:
-        """Of the rows' gradients by ``x``, from their derivatives by the recursion's inputs."""
+        """Of the rows' ``scores``."""
         information = np.zeros((self.size, self.size))
+        for _, scores in self.scores(x, recursion, by_inputs):
+            information += scores.T @ scores
+        return information
+
+    def scores(
+        self, x: np.ndarray, recursion: Recursion, by_inputs: Iterable[tuple[slice, np.ndarray]]
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """The rows' gradients by ``x``, from their derivatives by the recursion's inputs."""
         factor_slopes, panel = self._factor_slopes(x, recursion), self.panel
         for rows, by_input in by_inputs:
             by_part, scores = np.hsplit(by_input, columns(panel.jobs)[:4]), []
@@ -162,8 +170,7 @@ class Surface:
                 scores.append(products.reshape(len(products), -1) @ loading)
                 slopes = factor_slopes[k][panel.pattern[rows]]
                 scores.append(np.einsum("ime,ie->im", slopes, by_part[2 + k]))
-            information += (joined := np.hstack(scores)).T @ joined
-        return information
+            yield rows, np.hstack(scores)
 
     def _factor_slopes(self, x: np.ndarray, recursion: Recursion) -> list[np.ndarray]:
         parts = zip(self.systems, self.panel.contrasts, recursion.factors, strict=True)
