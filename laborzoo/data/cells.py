@@ -51,7 +51,7 @@ def give_types(contents: Contents, decimal: str | None, standard: Collection[str
         elif plain is not None and plain.dtype.kind == "f" and contents.separator:
             if not _everywhere(pa.array(column), _GROUPED_BY_A_POINT):
                 marks_seen |= {"."} if (plain % 1 > 0).any() else set()
-            elif not decimal and frame.columns[i] in standard:
+            elif not decimal and (frame.columns[i] in standard or (plain % 1 > 0).any()):
                 pointed[i] = Numerals.of(column)
         frame.isetitem(i, _words(column) if plain is None else plain)
 

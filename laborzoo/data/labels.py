@@ -1,5 +1,6 @@
 """Value labels, as Stata, SPSS, R and codebooks attach them to a column's codes."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -32,6 +33,11 @@ def labelled(
                 f"In {column.name!r}, {listed}. They are read as numbers. If they mean "
                 f'"not reported", pass {option("missing", [_code(value) for value in used])}.'
             )
+        elif measured and not timed and _are_brackets(used):
+            contents.warnings.append(
+                f"In {column.name!r}, {listed}. The codes are read as amounts. If they stand for "
+                "brackets, recode them; a grouped spell is a duration and a duration_max."
+            )
         elif len(used) < len(values):
             contents.notes.append(f"{column.name!r} is read as numbers, though {listed}.")
         return column
@@ -43,6 +49,12 @@ def labelled(
     ]
     categories = pd.Categorical(column, values, ordered=True).rename_categories(names)
     return pd.Series(categories, column.index, name=column.name)
+
+
+def _are_brackets(labels: Mapping[Any, str]) -> bool:
+    """Unlike "3 weeks" for 3, most labels do not begin with their code."""
+    own = [re.match(rf"\s*{re.escape(str(_code(x)))}\b", label) for x, label in labels.items()]
+    return 2 * own.count(None) > len(own)
 
 
 def _code(value: Any) -> Any:

@@ -90,7 +90,7 @@ def read(
     file = DataFile(
         path,  # type: ignore[arg-type]
         *(encoding, separator, decimal, header_row, names, skip, sheet),
-        *(missing, drop_missing, labels, codebook, widths, positions),
+        *(missing, drop_missing, labels, codebook, widths, positions),  # type: ignore[arg-type]
     )
     # A user's own model may add any standard name, so only a slip is refused.
     further = [

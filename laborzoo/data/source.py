@@ -260,7 +260,7 @@ def _listed(name: str, given: Any, kind: Any) -> tuple[Any, ...]:
 
 def _widths(given: Any) -> tuple[int, ...]:
     widths = tuple(given) if isinstance(given, Iterable) else ()
-    if not (widths and all(isinstance(x, Integral) and 0 < x < 2**20 for x in widths)):
+    if not (widths and all(isinstance(x, Integral) and 0 < int(x) < 2**20 for x in widths)):
         _refuse("widths", given, "a list of positive whole numbers, one for each field")
     return tuple(map(int, widths))
 

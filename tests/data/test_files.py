@@ -257,6 +257,11 @@ def test_a_point_that_may_mark_thousands_is_pointed_out(read, content):
     assert read(content, decimal=",")["wage"].min() > 900
 
 
+def test_so_it_is_in_a_survey_weight(read):
+    with pytest.warns(lz.TrustWarning, match="'earnwt' column, '1.234'"):
+        read("wage\tearnwt\n310,5\t1.234\n420\t950\n")
+
+
 def test_a_row_of_data_is_never_taken_for_a_header_or_a_title(read):
     assert read("pay,status\n,completed\n300,completed\n400,censored\n").shape == (3, 2)
     assert read("1,,\n2,5,3\n3,6,4\n4,7,8\n").shape == (4, 3)

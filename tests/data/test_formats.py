@@ -233,6 +233,15 @@ def test_stata_times_that_cannot_be_dates_are_pointed_out(tmp_path):
     assert "--missing -9" in str(caught[1].message)
 
 
+def test_codes_for_brackets_are_not_taken_for_amounts_in_silence(tmp_path):
+    frame, path = pd.DataFrame({"duration": [1, 2, 3]}), tmp_path / "w.dta"
+    frame.to_stata(path, value_labels={"duration": {1: "1 week", 2: "2 weeks", 3: "3 weeks"}})
+    assert lz.read(path)["duration"].tolist() == [1, 2, 3]
+    frame.to_stata(path, value_labels={"duration": {1: "1-4", 2: "5-14", 3: "15 or more"}})
+    with pytest.warns(lz.TrustWarning, match="2 is '5-14'.* brackets"):
+        lz.read(path)
+
+
 def test_stset_variables_keep_their_names_and_numbers(tmp_path):
     frame = pd.DataFrame({"_st": [1, 1], "_d": [1, 0], "_t": [5.0, 9.0], "_t0": [0.0, 2.0]})
     pyreadstat.write_dta(frame, tmp_path / "w.dta", variable_format={"_t": "%td"})
