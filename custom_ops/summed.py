@@ -41,7 +41,8 @@ class KnownSum(KernelOp):
 @register_useless
 @register_canonicalize
 @node_rewriter([Sum])
-def _use_known_sum(fgraph: Any, node: Apply) -> list[Any] | None:
+def use_known_sum(fgraph: Any, node: Apply) -> list[Any] | None:
+    """The rewrite that does so."""
     source = node.inputs[0].owner
     if source is not None and isinstance(source.op, KnownSum) and node.outputs[0].ndim == 0:
         return [source.inputs[1]]

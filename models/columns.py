@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from laborzoo.data.spells import refuse_other_kinds
 from laborzoo.data.table import Table
 
 from .design import Design
@@ -74,6 +75,10 @@ class Rows:
 
 def read_rows(table: Table, columns: Mapping[str, Column], design: Design) -> Rows:
     """Check every row. One with a ``count`` stands for so many units."""
+    refuse_other_kinds(table, columns)
+    if "wage" in columns and "top_coded" not in columns:
+        capped = table.flags("top_coded", default=False, needed=False)
+        table.refuse(capped, "wage", "top-coded", "This model needs exact wages. Use another.")
     values = {name: column.read(table, name) for name, column in columns.items()}
     frame = pd.DataFrame({name: x for name, x in values.items() if name in table})
     if "count" in table:

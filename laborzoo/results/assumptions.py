@@ -53,9 +53,10 @@ class Assumption:
             for name in dict.fromkeys(map(variable_of, rows))
             if {name, name.removeprefix("mean_"), name.partition("_by_")[0]} & {*decided}
         ]
+        ways = f"{self.name}=" + " or time_unit=" * (self.name == "discount")
         return [
             f"{self.name}={self.assumed!r} is a default that you did not choose, and it decides "
-            f"{'the effect on ' * of_policy}{', '.join(names)}. Pass {self.name}= to choose it. "
+            f"{'the effect on ' * of_policy}{', '.join(names)}. Pass {ways} to choose it. "
             f"fit.sensitivity({'**policy' * of_policy}) shows how much it matters."
         ] * bool(names)
 
