@@ -61,6 +61,7 @@ def test_bad_data(data, message):
 def test_says_which_columns_it_used(fit):
     data = pd.DataFrame({"earnwk": W, "id": [1, 2, 3], "age": W, "count": [1, 2, 1]})
     result = fit(lz.BurdettMortensen(), data, columns={"wage": "earnwk"}, draws=5, tune=5)
-    assert result.notes == ("Columns used: wage, count. Standard columns ignored: id.",)
+    used = "Columns used: wage (from earnwk), count."
+    assert result.notes == (f"{used} Standard columns ignored: id.",)
     assert result.units == 4
     assert list(data.columns) == ["earnwk", "id", "age", "count"]
