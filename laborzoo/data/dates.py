@@ -96,7 +96,7 @@ def _day_first(written: dict[str, pd.Series]) -> bool | None:
             f"The dates in {names} are ambiguous: {distinct[(first != second).idxmax()]!r} may "
             f"start with the day or with the month, and no other date settles it. {_ISO}"
         )
-    return bool(day_first)
+    return bool(day_first) if day_first or month_first else None
 
 
 def _parsed(table: Table, column: str, text: pd.Series, day_first: bool | None) -> _Moments:

@@ -181,6 +181,6 @@ def _known(unit: str | None, reason: str) -> str:
     if unit is None:
         raise DataError(
             f"{reason}, and the model has no unit in which to count them. Give it one, as in "
-            'time_unit="week" (--time-unit week in a shell).'
+            'time_unit="week" (--time-unit week in a shell), or drop what is not about a spell.'
         )
     return unit

@@ -1,7 +1,7 @@
 """The one reader of durations, and how long each spell was followed."""
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from laborzoo.data.time import Timing
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-@dataclass(frozen=True)
-class Durations:
+class Durations(NamedTuple):
     """By row: the least and the greatest length, NaN if there is no spell, and how it was seen.
 
     ``most`` is infinite in an open top bin. A spell ``in_progress`` is not ``completed``, and in
@@ -29,9 +28,6 @@ class Durations:
     completed: np.ndarray
     in_progress: np.ndarray
     entry: np.ndarray
-
-    def __iter__(self) -> Iterator[np.ndarray]:
-        return iter((self.least, self.most, self.completed))
 
 
 def read_durations(
@@ -181,7 +177,7 @@ def evenly_spread(key: np.ndarray) -> np.ndarray:
     return (np.argsort(np.argsort(key, kind="stable")) + 0.5) * _GOLDEN % 1
 
 
-def prepared(table: Table, time_unit: str | None, spells: Sequence[Timing] = ()) -> Table:
+def prepared(table: Table, time_unit: str | None, spells: Sequence[Timing]) -> Table:
     """With the ``spells`` that a model reads in their standard columns."""
     if not spells or not len(table):
         return table

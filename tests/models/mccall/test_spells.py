@@ -20,7 +20,8 @@ EDGES = np.array([1, 2, 5, 15, np.inf])
 
 
 def searchers(rng, n, arrival=ARRIVAL):
-    duration, wage = mccall.live(rng, OFFERS, R, arrival, n)
+    r = R if arrival == ARRIVAL else mccall.reservation_wage(OFFERS, PARAMS["income"], arrival, 0.9)
+    duration, wage = mccall.live(rng, OFFERS, r, arrival, n)
     return pd.DataFrame({"duration": duration, "wage": wage})
 
 
@@ -180,7 +181,7 @@ def test_nuts_on_bins_and_their_check(fit):
     assert not result.misfit
     assert result.plot().axes[0].lines[0].get_xdata().tolist() == [0, 1, 4, 14]
 
-    unlike = pd.concat([grouped(rng, 1000, p) for p in (0.1, 0.7)], ignore_index=True)
+    unlike = pd.concat([grouped(rng, 1000, p) for p in (0.1, 0.9)], ignore_index=True)
     assert "spells" in " ".join(fit(MODEL, unlike, **SHORT).misfit)
     told = unlike.assign(x=np.repeat([0, 1], 1000))
     assert not fit(lz.McCall(formulas={"arrival": "~ x"}), told, **SHORT).misfit
