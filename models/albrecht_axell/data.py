@@ -189,9 +189,11 @@ class Spells:
         stratum[self.in_progress] = -2
         for among in pd.RangeIndex(market.size).groupby(stratum).values():
             limit[among] = entry[among] + follow_up(limit[among], censored[among])
-        last = np.where(self.in_progress, 0, least + width - 1)
-        if (censored & (width > 1) & (last == last.max())).any():  # The survey ended there.
-            limit = np.where(self.in_progress, limit, np.minimum(limit, last.max()))
+        last = least + width - 1
+        last[self.in_progress | (censored & (last == entry))] = 0
+        if (censored & ((width > 1) | entry.any()) & (last == last.max())).any():
+            ended = np.maximum(np.minimum(limit, last.max()), entry)  # The survey ended there.
+            limit = np.where(self.in_progress, limit, ended)
         return limit
 
     @property

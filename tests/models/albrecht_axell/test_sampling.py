@@ -162,7 +162,7 @@ def test_each_kind_recovers_the_truth_and_ignoring_it_does_not(samples, kind, ig
 
 
 @pytest.mark.parametrize(
-    "kind", ["grouped", "in progress, grouped", "late entry, grouped", "all kinds"]
+    "kind", ["grouped", "in progress, grouped", "late entry", "late entry, grouped", "all kinds"]
 )
 def test_the_check_and_the_picture_allow_for_each_kind(samples, kind):
     truth = TRUTH if "wage" in samples[kind] else NO_WAGES
@@ -289,12 +289,15 @@ def test_weighted_standard_errors_match_the_spread(quietly):
 
 
 @pytest.mark.slow
-def test_a_weighted_fit_of_all_kinds_has_the_sandwichs_spread(samples, fit, quietly, tmp_path):
-    rng, people = np.random.default_rng(1), samples["all kinds"].assign(simulated=True)
+def test_a_weighted_fit_of_all_kinds_has_the_sandwichs_spread(samples, fit, tmp_path):
+    people = samples["all kinds"].assign(simulated=True)
+    rng = np.random.default_rng(1).spawn(1)[0]  # Not the stream that dealt the workers' types.
     chance = np.where(people["duration"] < 5, 0.2, 0.9)
     data = people.assign(w=1 / chance)[rng.random(chance.size) < chance]
     found = fit(MIXTURE, data, weights="w", chains=2, cores=1)
-    estimate = MIXTURE.mle(data, weights="w").summary()
+    estimate = MIXTURE.mle(data, weights="w")
+    assert np.abs(z_scores(estimate)).max() < Z
+    estimate = estimate.summary()
     table = found.summary().loc[estimate.index]
     print(table, estimate, found.warnings)
     assert (found.sampler, found.warnings) == ("nuts", ())
