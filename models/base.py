@@ -511,7 +511,7 @@ class Model[D: Data](Chosen, ABC):
         changes: dict[str, Any] = dict(alternative.options)
         priors = {name: changes.pop(name) for name in self._all_parameters() if name in changes}
         priors |= changes.pop("priors", {})
-        given = self._options() | {"wage_scale": fit.wage_scale} | changes
+        given: dict[str, Any] = self._options() | {"wage_scale": fit.wage_scale} | changes
         known, before = type(self)(**given)._all_parameters(), self._all_parameters()
         own = {
             name: prior

@@ -1,6 +1,6 @@
 """Survey weights in the likelihood, and intervals that allow for them. See docs/weights.md."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,18 @@ from pytensor.tensor import TensorVariable
 
 from laborzoo.step_methods.points import Interpreted, PointMap
 
-from .design import Values
 from .observed import ObservedRV
 from .problem import Problem
 
 type Draws = dict[str, np.ndarray]
 """By variable, with the chains joined end to end."""
 
+type Likelihood = Callable[[dict[str, Any]], np.ndarray]
+"""From parameters to each unit's unweighted log likelihood."""
+
 _SUFFIX = "_survey_weights"
 _STEP = 0.5  # In posterior standard deviations.
-_AT_THE_WALL = 40.0  # A coordinate at which its variable is at the wall, to rounding error.
+_FAR = 40.0  # A coordinate at which its variable is at the wall, to rounding error.
 
 
 def weigh(
@@ -47,18 +49,23 @@ def widen(
     idata: xr.DataTree,
     problem: Problem[Any],
     build: Callable[[bool], pm.Model],
-    likelihood: Callable[[dict[str, Any]], np.ndarray],
+    likelihood: Likelihood,
 ) -> list[str]:
     """Give draws from the weighted likelihood the spread of the sampling design, in place.
 
     ``build`` takes whether the coordinates are to be guided. Returns any warnings.
     """
+
+    def of_free(params: dict[str, Any]) -> np.ndarray:
+        return likelihood(problem.fixed | params)
+
     posterior, model, plain = idata["posterior"].to_dataset(), build(True), build(False)
     sizes = posterior.sizes["chain"], posterior.sizes["draw"]
     draws = {x.name: np.concatenate(posterior[x.name].values) for x in model.free_RVs}
     with np.errstate(all="ignore"):  # What is not finite is reported below.
-        draws = _sandwiched(draws, model, problem, lambda x: likelihood(problem.fixed | x))
-        draws = _with_gaps(draws, plain, problem)
+        draws = _sandwiched(draws, model, problem, of_free)
+        for x in _walled(plain) if np.ptp(problem.design.weights) else ():
+            draws = _with_gaps(draws, _Wall(x, plain, draws), problem, of_free)
     if not all(np.isfinite(x).all() for x in draws.values()):
         return [
             "The intervals do not allow for the weights or the clusters, and may be much too "
@@ -79,7 +86,7 @@ def widen(
 
 
 def _sandwiched(
-    draws: Draws, model: pm.Model, problem: Problem[Any], likelihood: Callable[[Values], np.ndarray]
+    draws: Draws, model: pm.Model, problem: Problem[Any], likelihood: Likelihood
 ) -> Draws:
     """Where the draws have unit variance, the data's share H of it is replaced by the design's."""
     survey, points = problem.design.survey, PointMap(model, model.free_RVs, batch=1)
@@ -123,36 +130,55 @@ def _walled(model: pm.Model) -> list[TensorVariable]:
     return [x for x in model.free_RVs if getattr(model.rvs_to_transforms[x], "edges", ())]
 
 
-def _with_gaps(draws: Draws, model: pm.Model, problem: Problem[Any]) -> Draws:
-    """Rescale the distance to its wall of whatever piles up against one. See ``Survey.near``."""
-    points = PointMap(model, model.free_RVs, batch=1)
-    for variable in _walled(model):
-        name, coordinate = variable.name, model.rvs_to_values[variable].name
-        point, value = points.to_point(draws), draws[name]
-        ends = [
-            points.to_natural(point | {coordinate: np.full_like(point[coordinate], x)})[name]
-            for x in (-_AT_THE_WALL, _AT_THE_WALL)
-        ]
-        nearer = np.abs(ends[0] - value).mean(axis=0) < np.abs(ends[1] - value).mean(axis=0)
-        gap = value - (wall := np.where(nearer, *ends))
-        piled = np.abs(gap.mean(axis=0)) < 2 * gap.std(axis=0)
-        factor = np.where(piled, _weights_at_wall(variable, model, problem), 1.0)
-        positive = (value > 0).all() and (wall > 0).all()
-        moved = wall * (value / wall) ** factor if positive else wall + factor * gap
-        there = points.to_point(draws | {name: np.where(piled, moved, value)})[coordinate]
-        draws = points.to_natural(point | {coordinate: there})
-    return draws
+def _with_gaps(draws: Draws, wall: "_Wall", problem: Problem[Any], likelihood: Likelihood) -> Draws:
+    """Rescale the gap to a wall, where the draws pile up against it. See ``Survey.near``.
 
-
-def _weights_at_wall(variable: TensorVariable, model: pm.Model, problem: Problem[Any]) -> Any:
-    """One number, or one for each group."""
-    design, edge = problem.design, model.rvs_to_transforms[variable].edges[-1]
+    Such a gap is about exponential. Only the data's share of its rate is changed, not the prior's.
+    """
+    design, point = problem.design, wall.points.to_point(draws)
     assert design.survey is not None
+    groups = {f.by(group): group for f in design.formulas.values() for group in f.groups}
+    codes = np.zeros(design.market.size, np.intp)
+    if wall.name in groups:
+        codes = design.groups[groups[wall.name]].codes[design.market]
     wages = np.asarray(problem.data.frame["wage"], dtype=float)[design.rows]
-    wages = wages if np.median(edge.value) <= np.nanmedian(wages) else -wages
-    groups: Mapping[str, str] = {f.by(g): g for f in design.formulas.values() for g in f.groups}
-    if variable.name not in groups:
-        return design.survey.near(wages)
-    codes = design.groups[groups[variable.name]].codes[design.market]
-    each = (np.where(codes == code, wages, np.nan) for code in range(codes.max() + 1))
-    return np.array([design.survey.near(x) for x in each])
+    wages = wages if np.median(wall.edge) <= np.nanmedian(wages) else -wages
+    near = [design.survey.near(np.where(codes == k, wages, np.nan)) for k in range(codes.max() + 1)]
+
+    centre = {name: x.mean(axis=0, keepdims=True) for name, x in point.items()}
+    ends = [wall.moved(centre, factor) for factor in (0.9, 1.1)]
+    rise = np.subtract(*(likelihood(_one(wall.points.to_natural(x), 0)) for x in ends))
+    slope = np.bincount(codes, design.weights * rise) / (wall.gap(ends[1]) - wall.gap(ends[0]))
+    gap = wall.gap(point)
+    piled = np.abs(gap.mean(axis=0)) < 2 * gap.std(axis=0)
+    share = np.where(piled, np.clip(slope * gap.mean(axis=0), 0, 1), 0)
+    factor = 1 / (1 - share + share / near)
+    return wall.points.to_natural(wall.moved(point, factor.reshape(gap.shape[1:])))
+
+
+class _Wall:
+    """The end of a variable's range that lies nearer to its draws."""
+
+    def __init__(self, variable: TensorVariable, model: pm.Model, draws: Draws) -> None:
+        self.points = PointMap(model, model.free_RVs, batch=1)
+        self.name, self.coordinate = variable.name, model.rvs_to_values[variable].name
+        self.edge = model.rvs_to_transforms[variable].edges[-1].value
+        point, value = self.points.to_point(draws), draws[self.name]
+        low, high = (abs(self._at(point, x) - value).mean(axis=0) for x in (-_FAR, _FAR))
+        self.end = np.where(low < high, -_FAR, _FAR)
+        self.in_logs = (value > 0).all() and (self._at(point, self.end) > 0).all()
+
+    def gap(self, point: Draws) -> np.ndarray:
+        return self.points.to_natural(point)[self.name] - self._at(point, self.end)
+
+    def moved(self, point: Draws, factor: np.ndarray | float) -> Draws:
+        """With each gap so many times as wide, in logs if that keeps the variable positive."""
+        draws, wall = self.points.to_natural(point), self._at(point, self.end)
+        value = draws[self.name]
+        value = wall * (value / wall) ** factor if self.in_logs else wall + factor * (value - wall)
+        there = self.points.to_point(draws | {self.name: value})
+        return point | {self.coordinate: there[self.coordinate]}
+
+    def _at(self, point: Draws, end: np.ndarray | float) -> np.ndarray:
+        moved = {self.coordinate: end + np.zeros_like(point[self.coordinate])}
+        return self.points.to_natural(point | moved)[self.name]

@@ -187,7 +187,8 @@ def _spells(
     """
     kinds = {"in_progress": met_under_way, "late_entry": met_under_way}
     if names.column not in table:
-        return np.full(len(table), np.nan), *np.zeros((2, len(table)), dtype=bool)
+        never = np.zeros(len(table), dtype=bool)
+        return np.full(len(table), np.nan), never, never
     spells = read_durations(table, names.column, names.completed, first=None, **kinds)
     ended = spells.completed & ~np.isnan(spells.least)
     read = {names.column: spells.least, names.completed: ended}

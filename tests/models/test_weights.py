@@ -53,7 +53,7 @@ def hajek(data, cluster=None):
 
 
 def workers(rng, n, params):
-    """Koop's (2002) offers at κ = 2, of which those under 220 are four times as likely to be kept."""
+    """Koop's (2002) offers at κ = 2, of which those under 220 are kept four times as often."""
     r, p = params["reservation_wage"], params.get("productivity")
     if p is None:
         p = rng.lognormal(params["log_productivity_mean"], params["log_productivity_sd"], 9 * n)
