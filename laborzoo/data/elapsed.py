@@ -31,8 +31,16 @@ class Elapsed(NamedTuple):
 def elapsed(table: Table, spell: Timing, unit: str | None, alone: bool) -> Elapsed:
     """``alone`` says that the data have no other durations that the model could fit."""
     found = Elapsed(table, [])
+    start, end = spell.named("start"), spell.named("end")
     if _is_dated(table, spell, unit, alone):
-        found = _between_dates(table, spell, unit)
+        if unit or "wage" not in table or {start, end} & table.own_names.keys():
+            found = _between_dates(table, spell, unit)
+        else:  # The wages can be fitted alone, and may be all that is wanted.
+            unused = (
+                f"The dates in {start!r} and {end!r} are not used. If they are a spell's, give the "
+                'model a time_unit, as in time_unit="week". If not, drop them.'
+            )
+            found = Elapsed(table.changed(warnings=[unused]), [])
     for column in (spell.column, spell.most, spell.entry):
         if column in found.table and (days := _days(found.table, column)) is not None:
             own = _known(unit, f"The {column!r} column holds timedeltas")

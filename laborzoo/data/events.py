@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from laborzoo.data.event_names import means_ended
+from laborzoo.data.source import counted
 from laborzoo.data.table import Table
 from laborzoo.data.time import Timing
 
@@ -32,8 +33,17 @@ def with_completed(table: Table, spell: Timing, unfinished: np.ndarray | None) -
     if spell.completed in table:
         said[spell.completed] = table.flags(spell.completed, default=False, needed=needed)
     completed = said.get(spell.completed, said.get(spell.censored, ~unfinished & ~running & ~left))
+    at_odds = timed & (completed != said.get(spell.censored, completed))
+    if at_odds.any() and spell.censored not in table.own_names:  # It may be about wages.
+        unused = (
+            f"{spell.censored!r} is not used, because it is not the opposite of "
+            f"{spell.completed!r} in {counted(int(at_odds.sum()), 'row')}. Drop the one that is "
+            f"wrong or is not about {spell.column}."
+        )
+        table = table.changed(without=[spell.censored], warnings=[unused])
+        return with_completed(table, spell, unfinished)
     table.refuse(
-        timed & (completed != said.get(spell.censored, completed)),
+        at_odds,
         "spell",
         f"marked alike by {spell.completed!r} and {spell.censored!r}",
         f"Each is the opposite of the other. Drop the one that is wrong or is not about "

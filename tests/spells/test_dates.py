@@ -56,6 +56,13 @@ def test_each_model_counts_in_its_own_way():
     assert jobs.frame["job_duration"].tolist() == [3, 14, 15]
 
 
+def test_wages_beside_dates_are_fitted_alone_without_a_unit():
+    model, wages = lz.BurdettMortensen(), {"wage": [200, 250, 330]}
+    with pytest.warns(lz.TrustWarning, match="dates in 'start' and 'end' are not used"):
+        found = model.mle(wages | {"start": START, "end": END})
+    assert found.params == model.mle(wages).params
+
+
 @pytest.mark.parametrize(
     ("start", "end", "unit", "periods"),
     [
