@@ -14,7 +14,7 @@ from ..base import Problem
 from ..priors import Prior
 from . import identification
 from .data import Spells
-from .likelihood import log_likelihood
+from .likelihood import scores_at
 from .maps import MEAN, Coordinates
 from .options import Options
 from .peaks import Peak, climb_from_several_starts
@@ -70,7 +70,7 @@ def _standard_errors(peak: Peak) -> dict[str, np.ndarray | float]:
     curvatures, axes = np.linalg.eigh(information[np.ix_(inside, inside)])
     errors, data, covariance = {}, peak.surface.data, axes / curvatures.clip(_FLAT) @ axes.T
     if data.design.survey and curvatures.size and (curvatures > _FLAT).all():
-        scores = jacobian(partial(_by_worker, coordinates, data), peak.x, 1e-5)[:, inside]
+        scores = scores_at(coordinates, data, peak.x)[:, inside]
         covariance = data.design.survey.covariance(information[np.ix_(inside, inside)], scores)
     for name, place in coordinates.places.items():
         errors[name] = np.full(peak.params[name].shape[1:], np.nan)
@@ -78,11 +78,6 @@ def _standard_errors(peak: Peak) -> dict[str, np.ndarray | float]:
             slopes = jacobian(partial(_value_of, coordinates, name), peak.x, 1e-6)[..., inside]
             errors[name] = np.sqrt((slopes @ covariance * slopes).sum(axis=-1))
     return {name: _plain(error) for name, error in errors.items()}
-
-
-def _by_worker(coordinates: Coordinates, data: Spells, x: np.ndarray) -> np.ndarray:
-    params = {name: value[0] for name, value in coordinates.backward(x[None])[0].items()}
-    return log_likelihood(coordinates.options, data, params)
 
 
 def _value_of(coordinates: Coordinates, name: str, x: np.ndarray) -> np.ndarray:

@@ -12,11 +12,13 @@ from laborzoo.custom_ops.kernel_op import KernelOp
 from laborzoo.distributions.law import Size
 from laborzoo.distributions.spell_and_wage import Searcher
 from laborzoo.errors import SpecificationError
+from laborzoo.inference.optimiser import jacobian
 from laborzoo.step_methods.albrecht_axell.likelihood import CENSORED, EXITED, HIRED, SEARCHING
 
 from ..links import maths
 from ..observed import Observed
 from .data import MAX_DURATION, OPEN, Spells, conditions
+from .maps import Coordinates
 from .market import Draws, Params, markets_of
 from .ops import SpellLogProbability, WageLogDensity, spell_log_probability, wage_log_density
 from .options import Options
@@ -172,3 +174,13 @@ def log_likelihood(options: Options, data: Spells, params: Params) -> np.ndarray
     if data.has_wages:
         values[data.has_wage] += wage_log_density(markets, *paid[:2])[paid.row_of]
     return values
+
+
+def scores_at(coordinates: Coordinates, data: Spells, x: np.ndarray) -> np.ndarray:
+    """Each worker's gradient of that, in one market's coordinates."""
+
+    def by_worker(x: np.ndarray) -> np.ndarray:
+        params = {name: value[0] for name, value in coordinates.backward(x[None])[0].items()}
+        return log_likelihood(coordinates.options, data, params)
+
+    return jacobian(by_worker, x, 1e-5)

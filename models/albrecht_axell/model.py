@@ -34,7 +34,7 @@ from ..base import Problem, Seed
 from ..definition import Parameters
 from ..parameters import Parameter
 from ..priors import Prior
-from . import identification, plots, smc
+from . import identification, plots, smc, tempering
 from .assumptions import assumptions
 from .coordinates import declare
 from .data import MAX_DURATION, OUTCOMES, Spells, read_spells
@@ -263,14 +263,32 @@ class AlbrechtAxell(Reports):
     def _sample(
         self, problem: Problem[Spells], sampler: str, run: sampling.Run, keep_latent: bool
     ) -> xr.DataTree:
+        problem = tempering.tempered(problem, effect := tempering.design_effect(self, problem))
         if sampler == "smc":
             with self._build(problem):
-                return smc.by_smc(self, problem, run, keep_latent)
+                return tempering.recorded(smc.by_smc(self, problem, run, keep_latent), effect)
         if sampler in ("nuts", "nutpie") and _PLAIN_OPTIONS.issuperset(run.options):
             # The posterior is a ridge, which a diagonal mass matrix follows slowly.
             sampler, options = "nutpie", {**run.options, "nuts": {"adaptation": "low_rank"}}
             run = replace(run, options=options)
-        return super()._sample(problem, sampler, run, keep_latent)
+        return tempering.recorded(super()._sample(problem, sampler, run, keep_latent), effect)
+
+    def _sample_by_steps(
+        self,
+        problem: Problem[Spells],
+        sampler: sampling.Sampler,
+        run: sampling.Run,
+        keep_latent: bool,
+    ) -> xr.DataTree:
+        problem = tempering.tempered(problem, effect := tempering.design_effect(self, problem))
+        idata = super()._sample_by_steps(problem, sampler, run, keep_latent)
+        return tempering.recorded(idata, effect)
+
+    def _widen(self, idata: xr.DataTree, problem: Problem[Spells]) -> list[str]:
+        return [] if self.equilibrium else super()._widen(idata, problem)
+
+    def _notes_on(self, idata: xr.DataTree) -> list[str]:
+        return tempering.note(idata)
 
     def _nuts_effort(self, problem: Problem[Spells]) -> sampling.Effort:
         # α and μ trade off along a bent ridge.

@@ -10,6 +10,7 @@ from scipy import stats
 
 import laborzoo as lz
 from laborzoo.inference.optimiser import jacobian
+from laborzoo.models.albrecht_axell import tempering
 from laborzoo.models.albrecht_axell.maps import Coordinates
 from laborzoo.models.albrecht_axell.surface import Surface
 from tests.checks import P, Z
@@ -305,6 +306,47 @@ def test_a_weighted_fit_of_all_kinds_has_the_sandwichs_spread(samples, fit, tmp_
     assert_allclose(table["sd"], estimate["se"], rtol=0.15)
     found.save(tmp_path / "fit.nc")
     assert lz.load(tmp_path / "fit.nc").checked == found.checked
+
+
+def in_equilibrium(rng, n):
+    """Simulated offer by offer, with the short spells the likeliest to be sampled."""
+    apart = {"leisure": [100, 190, 260], "shares": [0.4, 0.3, 0.3], "alpha": 0.6}  # Distinct wages.
+    apart |= {"log_productivity_mean": 5.4, "log_productivity_sd": 0.12}
+    gamma, p, wages = reference.solve(reference.REGULAR | apart)
+    duration, closed, level = reference.search(rng, n, p, gamma, apart["shares"], 0.01, 60)
+    seen = (closed == "hired") & (np.arange(n) % 3 == 0)
+    wage = np.where(seen, rng.lognormal(np.log(wages)[level], 0.02), np.nan)
+    chance = np.where(duration < 3, 0.9, 0.4)
+    people = pd.DataFrame({"duration": duration, "closed": closed, "wage": wage, "w": 1 / chance})
+    return flagged(people)[rng.random(n) < chance].assign(simulated=True)
+
+
+def test_in_equilibrium_copies_in_a_cluster_are_tempered_to_one():
+    model, data = lz.AlbrechtAxell(3, discount=0.98), in_equilibrium(np.random.default_rng(1), 400)
+    copies = pd.concat([data.rename_axis("home").reset_index()] * 4)
+    problem = model._problem(model._table(copies, None, None, "home"))
+    flattened = tempering.tempered(problem, tempering.design_effect(model, problem)).data
+    once = model._problem(data).data
+    assert_allclose(flattened.spells.counts, once.spells.counts, rtol=0.01)
+    assert_allclose(flattened.paid.counts, once.paid.counts, rtol=0.01)
+    with pytest.raises(lz.SamplerError, match="Use mle"):
+        lz.AlbrechtAxell(formulas={"alpha": "~ home"}).fit(copies, weights="w")
+
+
+@pytest.mark.slow
+def test_a_weighted_equilibrium_has_at_least_the_sandwichs_spread_in_what_the_data_show(fit):
+    data = in_equilibrium(np.random.default_rng(1), 3000)
+    run = {"draws": 200, "tune": 600, "chains": 2, "cores": 1}
+    copies = pd.concat([data.rename_axis("home").reset_index()] * 4)
+    found = fit(lz.AlbrechtAxell(3, discount=0.98), copies, weights="w", cluster="home", **run)
+    expected = lz.AlbrechtAxell(3, False).mle(data, weights="w").summary()
+    table = found.summary().loc[expected.index]
+    ratios = table["sd"] / expected["se"]
+    gaps = (table["mean"] - expected["estimate"]) / expected["se"]
+    print(ratios, gaps, found.notes, found.warnings)
+    assert "is divided by" in found.notes[-1]
+    assert gaps.abs().max() < 1.5
+    assert ratios.filter(regex="wages|exit_rate|error_sd").between(0.85, 1.8).all()
 
 
 def test_the_unit_of_time_sets_the_discount_and_names_the_period():
