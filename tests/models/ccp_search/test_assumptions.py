@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,7 +12,7 @@ from tests.models.ccp_search.example import ONE_TYPE
 
 
 def test_a_counterfactual_names_the_defaults_that_decide_it(quietly):
-    fit = example.saved(quietly)
+    fit = replace(example.saved(quietly), model=example.model())  # An old file claims no defaults.
 
     def named(**policy):
         with pytest.warns(lz.TrustWarning) as caught:
