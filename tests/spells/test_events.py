@@ -50,10 +50,10 @@ def test_each_way_of_saying_it_gives_one_hazard(data, columns):
     assert "No column marks" not in notes
 
 
-def test_flags_that_disagree_get_a_warning_or_if_mapped_an_error():
+def test_flags_that_disagree_get_a_warning_or_if_mapped_an_error(quietly):
     data = {"duration": [1, 2, 3], "completed": [1, 0, 1]}
-    with pytest.warns(lz.TrustWarning, match="'censored' is not used.* in 1 row"):
-        found = lz.McCall().mle(data | {"censored": [0, 1, 1]})
+    found = quietly(lz.McCall().mle, data | {"censored": [0, 1, 1]})
+    assert "not the opposite of 'completed' in 1 row" in found.warnings[0]
     assert found.params["hazard"] == pytest.approx(2 / 6)
     with pytest.raises(lz.DataError, match=r"marked alike by 'completed' and 'censored' \(row 2"):
         lz.McCall().mle(data | {"cut": [0, 1, 1]}, columns={"censored": "cut"})
