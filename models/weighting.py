@@ -1,6 +1,6 @@
 """Survey weights in the likelihood, and intervals that allow for them. See docs/weights.md."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,11 @@ type Likelihood = Callable[[dict[str, Any]], np.ndarray]
 
 _SUFFIX = "_survey_weights"
 _STEP = 0.5  # In posterior standard deviations.
+_MOST_BEND = 10.0
+_BENT = (
+    "The posterior is too far from normal for the correction for weights and clusters, so do not "
+    "trust its intervals. Fix a parameter that the data say little about, or use mle."
+)
 _FAR = 40.0  # A coordinate at which its variable is at the wall, to rounding error.
 
 
@@ -63,7 +68,7 @@ def widen(
     sizes = posterior.sizes["chain"], posterior.sizes["draw"]
     draws = {x.name: np.concatenate(posterior[x.name].values) for x in model.free_RVs}
     with np.errstate(all="ignore"):  # What is not finite is reported below.
-        draws = _sandwiched(draws, model, problem, of_free)
+        draws, bend = _sandwiched(draws, model, problem, of_free)
         for x in _walled(plain) if np.ptp(problem.design.weights) else ():
             draws = _with_gaps(draws, _Wall(x, plain, draws), problem, of_free)
     if not all(np.isfinite(x).all() for x in draws.values()):
@@ -77,18 +82,22 @@ def widen(
         posterior[name] = posterior[name].copy(data=x.reshape(*sizes, *x.shape[1:]))
     idata["posterior"] = posterior
     effects = {f.effects for f in problem.design.formulas.values()}
-    return [
+    partly = [
         f"Extreme wages bound {', '.join(bound)}, and its intervals allow only in part for the "
         "weights and the clusters. Allow for measurement error, which removes the bound."
         for x in _walled(plain)
         if (bound := sorted(effects & {y.name for y in ancestors([x])}))
-    ][:1]
+    ]
+    return [*partly[:1], *[_BENT] * bool(bend > _MOST_BEND)]
 
 
 def _sandwiched(
     draws: Draws, model: pm.Model, problem: Problem[Any], likelihood: Likelihood
-) -> Draws:
-    """Where the draws have unit variance, the data's share H of it is replaced by the design's."""
+) -> tuple[Draws, float]:
+    """Where the draws have unit variance, the data's share H of it is replaced by the design's.
+
+    The number returned is 1 for a normal posterior, and larger if it is bent.
+    """
     survey, points = problem.design.survey, PointMap(model, model.free_RVs, batch=1)
     assert survey is not None
     point = points.to_point(draws)
@@ -101,29 +110,37 @@ def _sandwiched(
     x = np.hstack([x.reshape(len(x), -1) for x in point.values()])
     failed = {name: np.nan * values for name, values in draws.items()}
     if not np.isfinite(x).all() or not np.ptp(x, axis=0).any():
-        return failed
+        return failed, 1.0
     z, sds, axes = np.linalg.svd((x - (centre := x.mean(axis=0))) / np.sqrt(len(x)), False)
     kept = sds > 1e-10 * sds[0]
     z, axes = z[:, kept] * np.sqrt(len(x)), sds[kept, None] * axes[kept]
-    up, down = (natural(centre + sign * _STEP * axes) for sign in (1, -1))
-    scores = np.column_stack(
-        [likelihood(_one(up, k)) - likelihood(_one(down, k)) for k in range(len(axes))]
-    ) / (2 * _STEP)
+
+    def either_side(moves: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        up, down = (natural(centre + sign * _STEP * moves) for sign in (1, -1))
+        return ((likelihood(_one(up, k)), likelihood(_one(down, k))) for k in range(len(moves)))
+
+    scores = np.column_stack([(up - down) / (2 * _STEP) for up, down in either_side(axes)])
     if not np.isfinite(scores).all():
-        return failed
-    from_data = scores.T * survey.weights @ scores
-    from_prior = _power(np.eye(len(axes)) - from_data, 1)
-    return natural(centre + z @ _power(survey.spread(scores) + from_prior, 0.5) @ axes)
+        return failed, 1.0
+    from_data, turns = np.linalg.eigh(scores.T * survey.weights @ scores)
+    z, axes, scores = z @ turns, turns.T @ axes, scores @ turns
+    # Across a bent ridge the posterior is narrower than its draws are spread, by this curvature.
+    middle, bend = likelihood(_one(natural(centre[None]), 0)), np.ones(len(axes))
+    for k, (up, down) in enumerate(either_side(axes)):
+        curvature = survey.weights @ (2 * middle - up - down) / _STEP**2
+        bend[k] = max(min(curvature, from_data[k]), 1)
+    wanted = survey.spread(scores) + np.diag(np.maximum(1 - from_data, 0))
+    stretch = _root(wanted / np.sqrt(np.outer(bend, bend)))
+    return natural(centre + z @ stretch @ axes), bend.max()
 
 
 def _one(draws: Draws, index: int) -> dict[str, Any]:
     return {name: x[index] if x.ndim > 1 else float(x[index]) for name, x in draws.items()}
 
 
-def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
-    """That of the positive part of a symmetric matrix."""
+def _root(matrix: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.maximum(values, 0) ** exponent @ vectors.T
+    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
 
 
 def _walled(model: pm.Model) -> list[TensorVariable]:

@@ -86,6 +86,24 @@ def test_the_posterior_has_that_spread_and_the_weighted_likelihood_alone_does_no
     assert worst_z(fit(Mean(), scores, "slice", **run), moments) > 2 * Z
 
 
+class Ridge(Model):
+    name = "ridge"
+    parameters = dict.fromkeys("ab", Parameter(lz.Prior("Normal", mu=0, sigma=1), above=-np.inf))
+    columns = Mean.columns
+
+    def _define(self, rows, given):
+        pm.Normal("score", given.b - given.a**2, 1, observed=rows.score)
+
+
+def test_a_bent_posterior_is_left_alone_by_clusters_of_one_and_gets_a_warning(fit):
+    score = np.random.default_rng(0).normal(size=100)
+    data = {"score": (score - score.mean()) / score.std(), "person": np.arange(100)}
+    run = {"cores": 1, "chains": 1, "draws": 1500, "tune": 100, "check": False}
+    plain, clustered = (fit(Ridge(), data, "slice", cluster=x, **run) for x in (None, "person"))
+    assert np.allclose(clustered.summary()["sd"], plain.summary()["sd"], rtol=0.03)
+    assert any("too far from normal" in text for text in clustered.warnings)
+
+
 def test_clusters_never_narrow_an_interval():
     rng, pairs = np.random.default_rng(0), np.repeat(np.arange(50), 2)
     shared, opposed = rng.normal(size=(2, 50))[:, pairs]
