@@ -169,9 +169,3 @@ def unused_weights(table: Table, used: Collection[str]) -> list[str]:
         if _NAME_OF_A_WEIGHT.search(name) and not _NAME_OF_A_MASS.search(name)
         if column.dtype.kind in "fiu" and not (column < 0).any() and column.nunique() > 1
     ]
-
-
-def as_held(values: np.ndarray, number: float) -> float:
-    """A user's number or, if these values hold it in single precision, that value."""
-    single = float(np.float32(number)) if abs(number) < 1e38 else number
-    return single if (values == single).any() else number

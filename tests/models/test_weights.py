@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import laborzoo as lz
 from laborzoo.cli.main import main
-from laborzoo.data.survey import Survey, as_held
+from laborzoo.data.survey import Survey
 from laborzoo.inference.reuse import compiled_once
 from laborzoo.models import weighting
 from laborzoo.models.base import Model
@@ -252,12 +252,6 @@ def test_an_unused_weight_gets_a_warning(sample, name):
 @pytest.mark.parametrize("name", ["birth_weight", "weight_kg", "weighted_pay", "growth", "height"])
 def test_other_columns_do_not(sample, name):
     assert lz.BurdettMortensen().mle(sample.rename(columns={"w": name})).warnings == ()
-
-
-def test_a_number_is_compared_as_the_data_hold_it():
-    singles = np.array([7.3, 9], "f4").astype(float)
-    assert as_held(singles, 7.3) == singles[0] != 7.3
-    assert as_held(np.array([7.3, 9]), 7.3) == 7.3
 
 
 def test_the_command_line_takes_weights_and_clusters(scores, sample, tmp_path, quietly):
