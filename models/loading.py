@@ -19,7 +19,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     try:
         specification = record.pop("specification")
         model = _class_named(specification["model"])(**specification["options"])
-        # A file without these names cannot say that any option was left at its default.
+        # In a file without these names, every option that it records counts as chosen.
         model._set("_chosen", frozenset(specification.get("chosen", model._chosen)))
         record["priors"] = priors_from_json(record["priors"])
         record |= {name: tuple(record[name]) for name in ("notes", "caveats")}

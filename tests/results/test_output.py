@@ -40,6 +40,7 @@ def with_effects(fit, labels):
     )
     idata = fit.idata.copy()
     idata["posterior"] = posterior
+    fit = replace(fit, model=replace(fit.model, separation=0.0))  # The file predates the option.
     return replace(fit, idata=idata, caveats=(), priors={"income": fit.priors["income"], "p": 0.25})
 
 
