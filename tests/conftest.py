@@ -1,6 +1,7 @@
 import functools
 import inspect
 import os
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -20,6 +21,15 @@ CAPS = {"draws": 50, "tune": 50, "chains": 2}
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    lines = Path(__file__).with_name("costly.txt").read_text(encoding="utf-8").splitlines()
+    costly = re.compile("|".join(line for line in lines if line and not line.startswith("#")))
+    for item in items:
+        if costly.search(item.nodeid):
+            item.add_marker("slow")
 
 
 @pytest.fixture(autouse=True)

@@ -85,11 +85,12 @@ def test_so_does_a_run_interrupted_and_resumed(ranks, serial, client, tmp_path, 
         ranks(executor="serial", checkpoint=tmp_path, random_seed=2, draws=300)
 
 
-def test_the_command_line_runs_on_a_scheduler(client, entrants, tmp_path):
+def test_the_command_line_runs_on_a_scheduler(client, entrants, tmp_path, quietly):
     entrants.to_csv(tmp_path / "wages.csv", index=False)
     command = ["fit-groups", "burdett-mortensen", str(tmp_path / "wages.csv"), "--by", "smsa"]
+    command += ["--seed", "1", "--json"]
     far, near = (
-        json.loads(CliRunner().invoke(main, [*command, "--seed", "1", "--json", *where]).stdout)
+        json.loads(quietly(CliRunner().invoke, main, [*command, *where]).stdout)
         for where in (["--scheduler", client.scheduler.address], ["--cores", "1"])
     )
     assert far == near

@@ -12,9 +12,8 @@ from tests.results.test_fit import with_draws
 
 @pytest.fixture(scope="module")
 def comparison(entrants):
-    return lz.compare_samplers(
-        lz.BurdettMortensen(), entrants, ["gibbs", "gibbs-paper"], random_seed=1, quiet=True
-    )
+    run = {"random_seed": 1, "quiet": True, "check": False}
+    return lz.compare_samplers(lz.BurdettMortensen(), entrants, ["gibbs", "gibbs-paper"], **run)
 
 
 def test_reports_everything(comparison):

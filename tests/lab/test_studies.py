@@ -29,13 +29,12 @@ def test_the_cps_by_region_and_schooling(quietly, fit):
 
 def test_a_group_that_cannot_be_fitted_is_shown_and_the_rest_are_kept(entrants, tmp_path, quietly):
     data = entrants.assign(group=["$alone_{$"] + ["rest"] * (len(entrants) - 1))
+    run = {"checkpoint": tmp_path, "check": False, **HERE}
     with pytest.warns(lz.TrustWarning, match="has no fit. DataError"):
-        first = lz.fit_groups(lz.BurdettMortensen(), data, "group", checkpoint=tmp_path, **HERE)
+        first = lz.fit_groups(lz.BurdettMortensen(), data, "group", **run)
     assert (list(first.fits), list(first.failures)) == (["rest"], ["$alone_{$"])
     first.plot().canvas.draw()
-    again = quietly(
-        lz.fit_groups, lz.BurdettMortensen(), data, "group", checkpoint=tmp_path, **HERE
-    )
+    again = quietly(lz.fit_groups, lz.BurdettMortensen(), data, "group", **run)
     assert again.fits["rest"].sampling_seconds == first.fits["rest"].sampling_seconds
     with pytest.raises(lz.DataError, match=r"missing \(row 3\)"):
         lz.fit_groups(lz.BurdettMortensen(), data.assign(group=data["group"].drop(3)), "group")

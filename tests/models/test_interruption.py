@@ -44,7 +44,9 @@ def test_gibbs_keeps_the_very_draws_that_it_had_made(entrants, fit, monkeypatch,
     with pytest.warns(
         lz.TrustWarning, match="interrupted, so this fit holds 4 chains of 750 draws"
     ):
-        part = lz.BurdettMortensen().fit(entrants, draws=2000, random_seed=1, quiet=True)
+        part = lz.BurdettMortensen().fit(
+            entrants, draws=2000, random_seed=1, quiet=True, check=False
+        )
     np.testing.assert_array_equal(part.idata.posterior["productivity"], full[:, :750])
     part.save(tmp_path / "part.nc")
     with pytest.warns(lz.TrustWarning, match="interrupted"):

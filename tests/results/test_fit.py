@@ -119,7 +119,8 @@ def test_fit_issues_its_warnings_at_the_users_line(entrants):
 def test_a_saved_fit_comes_back_whole(paper_fit, tmp_path, sampler):
     saved = paper_fit(None, sampler)
     saved.save(tmp_path / "fit.nc")
-    loaded = lz.load(tmp_path / "fit.nc")
+    with pytest.warns(lz.TrustWarning, match="does not describe these data"):
+        loaded = lz.load(tmp_path / "fit.nc")
     assert (loaded.model, loaded.priors, loaded.notes) == (saved.model, saved.priors, saved.notes)
     assert (loaded.sampler, loaded.wage_scale) == (sampler, saved.wage_scale)
     assert loaded.idata.equals(saved.idata)

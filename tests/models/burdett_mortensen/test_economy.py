@@ -55,7 +55,9 @@ def test_leisure_is_what_makes_the_reservation_wage_optimal(with_durations):
 
 def test_ignoring_censoring_would_be_caught():
     data, model = careers(BASIC, 1500, watch=40), lz.BurdettMortensen(kappa="estimate")
-    right, wrong = model.mle(data), model.mle(data.drop(columns=["job_completed", "destination"]))
+    right = model.mle(data)
+    with pytest.warns(lz.TrustWarning, match="as if they were censored"):
+        wrong = model.mle(data.drop(columns=["job_completed", "destination"]))
     assert abs(right.params["layoff_rate"] - 0.01) < Z * right.standard_errors["layoff_rate"]
     assert abs(wrong.params["layoff_rate"] - 0.01) > Z * wrong.standard_errors["layoff_rate"]
 
