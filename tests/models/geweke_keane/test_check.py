@@ -83,7 +83,8 @@ def test_the_degree_decides_what_it_is_said_to(fit, quietly):
     rows = quietly(result.sensitivity, **options).table.query("decides").reset_index()
     # Chains as short as these say nothing about the two covariances.
     found = {variable_of(name) for name in rows["quantity"] if "covariance" not in name}
-    assert found == {*result.assumptions[0].decides}
+    # The polynomial has other terms at another degree, so sensitivity does not compare it.
+    assert found == {*result.assumptions[0].decides} - {"future"}
 
 
 @pytest.mark.slow
