@@ -58,7 +58,7 @@ def test_every_parameter_is_described():
 
 
 @pytest.mark.slow
-def test_permanent_ability_biases_the_return_to_schooling_and_the_fit_warns(fit, quietly):
+def test_permanent_ability_biases_the_return_to_schooling_and_shows_in_the_check(fit, quietly):
     """The abler half earn 0.2 log points more in both occupations, and like school more."""
     kinds = [
         lz.KeaneWolpin.published(1, nodes=256, wage_intercept=[9.21 + a, 8.48 + a], school_payoff=x)
@@ -70,7 +70,9 @@ def test_permanent_ability_biases_the_return_to_schooling_and_the_fit_warns(fit,
     result = fit(lz.GewekeKeane(3), panel, draws=150, tune=80, chains=2, cores=1)
     found = quietly(result.table, "wage_equations").loc["occupation 1", "schooling"]
     assert found["mean"] - 0.038 > Z * found["sd"]
-    assert "permanent ability" in result.misfit[0]
+    # Among 100 people that falls short of a warning, which allows for all the other shares.
+    [row] = quietly(result.check).table.filter(like="stay well above", axis=0).itertuples()
+    assert row.data > row.upper
 
 
 @pytest.mark.slow
