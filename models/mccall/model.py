@@ -227,6 +227,8 @@ class McCall(Model[Spells], Options):
         if "error_sd" in problem.priors:
             # A small error leaves a soft wall at the lowest wage, which narrows with error_sd.
             return sampling.Effort(0.97, transitions=2)
+        if problem.design.groups:  # Each has a wall, and those meet where the groups hardly differ.
+            return sampling.Effort(0.97)
         return super()._nuts_effort(problem)
 
     def _caveats(self, problem: Problem[Spells]) -> list[str]:
