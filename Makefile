@@ -7,6 +7,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 demo: .venv/.core
 	$(BIN)/laborzoo demo
 
+# Each core runs tests of its own, so a second thread for linear algebra would only wait.
+test validate: export OPENBLAS_NUM_THREADS = 1
+
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 

@@ -3,8 +3,10 @@
 No other module touches Numba's internals. ``pyproject.toml`` bounds its version.
 """
 
+import ctypes
 import hashlib
 import re
+import weakref
 from collections.abc import Callable
 from functools import cache, partial
 from importlib.util import resolve_name
@@ -12,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite.binding import ExecutionEngine
 from numba.core import caching
 
 from laborzoo.caches import warn_uncached
@@ -104,3 +107,25 @@ caching.CacheImpl._locator_classes[:0] = [
         caching.UserWideCacheLocator,
     )
 ]
+
+
+def _index_compiled_modules() -> None:
+    """llvmlite finds each function that it compiles or loads by a scan of all those before it.
+
+    After a few dozen models that scan takes longer than the compiling, so we keep an index.
+    """
+    add, scan = ExecutionEngine.add_module, ExecutionEngine._find_module_ptr
+    modules: weakref.WeakValueDictionary[int | None, Any] = weakref.WeakValueDictionary()
+
+    def add_module(engine: Any, module: Any) -> None:
+        add(engine, module)
+        modules[ctypes.cast(module._ptr, ctypes.c_void_p).value] = module
+
+    def find_module(engine: Any, pointer: Any) -> Any:
+        module = modules.get(ctypes.cast(pointer, ctypes.c_void_p).value)
+        return module if module in engine._modules else scan(engine, pointer)
+
+    ExecutionEngine.add_module, ExecutionEngine._find_module_ptr = add_module, find_module
+
+
+_index_compiled_modules()

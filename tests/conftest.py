@@ -1,4 +1,5 @@
 import functools
+import gc
 import inspect
 import os
 import re
@@ -30,6 +31,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if costly.search(item.nodeid):
             item.add_marker("slow")
+
+
+def pytest_collection_finish():
+    """Compiling makes millions of objects, and full collections then take a tenth of the time."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.fixture(autouse=True)

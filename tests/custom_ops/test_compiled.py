@@ -4,6 +4,7 @@ import sys
 import textwrap
 
 import numba
+from numba.core.registry import cpu_target
 
 from laborzoo.custom_ops import compiled
 from laborzoo.custom_ops.kernel_op import KernelOp
@@ -29,6 +30,21 @@ def test_the_stamp_follows_imports_at_any_remove_and_nothing_else(tmp_path, monk
 
     assert digest_with("bottom.py", "x = 1") != digest_with("bottom.py", "x = 2")
     assert digest_with("unused.py", "x = 1") == digest_with("unused.py", "x = 2")
+
+
+def test_a_new_function_is_found_without_a_scan_of_the_old_ones(monkeypatch):
+    class Unscannable(set):
+        def __iter__(self):
+            raise AssertionError
+
+    numba.njit(lambda: 0)()  # The engine begins with a module of its own.
+    engine = cpu_target.target_context.codegen()._engine._ee
+    modules = engine._modules
+    monkeypatch.setattr(engine, "_modules", Unscannable(modules))
+    try:
+        assert numba.njit(lambda x: x + 17)(1) == 18
+    finally:
+        modules.update(set.__iter__(engine._modules))
 
 
 def test_a_users_op_is_not_served_from_the_cache():
