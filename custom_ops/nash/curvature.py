@@ -24,10 +24,11 @@ def implicit_gradient(
 def _respond(economy: TensorVariable, cutoffs: TensorVariable) -> tuple[TensorVariable, ...]:
     """``response.respond`` near an equilibrium, whose equal cutoffs show its pools."""
     leisure, shares = economy[: cutoffs.size], economy[cutoffs.size : -SCALARS]
-    mean, sd, alpha, exit_rate, discount, benefit, floor = (economy[k] for k in range(-SCALARS, 0))
+    scalars = (economy[k] for k in range(-SCALARS, 0))
+    mean, sd, alpha, exit_rate, discount, benefit, floor, power = scalars
     log_above = normal_lccdf(0.0, sd, cutoffs)
-    hazard, patience = alpha * pt.exp(log_above[0] + log_above), discount * (1 - exit_rate)
-    index = pt.arange(cutoffs.size)
+    hazard = alpha * pt.exp((power - 1) * log_above[0] + log_above)
+    patience, index = discount * (1 - exit_rate), pt.arange(cutoffs.size)
     steps = leisure - leisure[pt.maximum(index - 1, 0)]
     options = steps * patience * hazard / (1 - patience + patience * hazard)
     reservation = leisure + benefit + ((index > index[:, None]) * options).sum(axis=1)

@@ -40,6 +40,7 @@ def nash_equilibrium(
     discount: Any,
     benefit: Any = 0.0,
     minimum_wage: Any = 0.0,
+    matching_exponent: Any = 2.0,
 ) -> Equilibrium:
     r"""The wages that firms post, and how often each is offered, when all play best responses.
 
@@ -58,8 +59,9 @@ def nash_equilibrium(
         are on the last axis. Any axes before it broadcast with the other arguments.
     log_productivity_mean, log_productivity_sd
         Of ln λ, which is normal across potential firms.
-    alpha
-        An offer arrives with probability p = α(1 − A(λ₀))² each period.
+    alpha, matching_exponent
+        An offer arrives with probability p = α(1 − A(λ₀))ᵐ each period. The paper has m = 2. In
+        Albrecht and Axell (1984) an offer always arrives, which is α = 1 and m = 0.
     exit_rate, discount, benefit, minimum_wage
         τ, δ, b, and the floor of the paper's footnote 18.
 
@@ -73,7 +75,8 @@ def nash_equilibrium(
     Illegal arguments, or a solve that fails, raise an error. Inside a PyMC sampler they give NaN,
     so that the proposal is rejected; so they do under JAX, which cannot raise. The solver follows
     the equilibrium of an economy with infinitely dispersed productivity as σ falls to the value
-    given. ``check_nash_equilibrium`` looks for others.
+    given, and if that path turns back it starts from the lowest wages. Under a low matching
+    exponent there can be several equilibria. ``check_nash_equilibrium`` looks for others.
 
     Examples
     --------
@@ -83,10 +86,10 @@ def nash_equilibrium(
     ```
     """
     arguments = leisure, shares, log_productivity_mean, log_productivity_sd, alpha
-    tensors = as_tensors(*arguments, exit_rate, discount, benefit, minimum_wage)
+    tensors = as_tensors(*arguments, exit_rate, discount, benefit, minimum_wage, matching_exponent)
     if all(isinstance(each, Constant) for each in tensors):
         nash_inputs.check_economies(nash_inputs.pack(*(each.data for each in tensors)))
-    return equilibrium_of(solution(tensors, checked=True), mean=tensors[2], alpha=tensors[4])
+    return equilibrium_of(solution(tensors, checked=True), tensors[2], tensors[4], tensors[-1])
 
 
 def as_tensors(*arguments: Any) -> list[Any]:
@@ -132,13 +135,13 @@ def solution(tensors: Sequence[Any], checked: bool) -> list[Any]:
     return [pt.specify_shape(row, (*row.type.shape[:-1], types)) for row in rows]
 
 
-def equilibrium_of(solved: Any, mean: Any, alpha: Any, xp: Any = pt) -> Equilibrium:
+def equilibrium_of(solved: Any, mean: Any, alpha: Any, power: Any, xp: Any = pt) -> Equilibrium:
     """(11) and (12), from a ``solution``, in PyTensor or in NumPy."""
     log_above, wages, log_cutoffs = solved
     accepting = xp.exp(log_above - log_above[..., 0][..., None])
     leaving = 0 - xp.expm1(log_above[..., 1:] - log_above[..., :-1])
     offer_probs = xp.concatenate([accepting[..., :-1] * leaving, accepting[..., -1:]], axis=-1)
-    arrival = alpha * xp.exp(2 * log_above[..., 0])
+    arrival = alpha * xp.exp(power * log_above[..., 0])
     return Equilibrium(offer_probs, arrival, wages, xp.exp(mean[..., None] + log_cutoffs))
 
 

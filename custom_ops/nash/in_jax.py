@@ -8,7 +8,7 @@ from jax import lax
 from jax.scipy import special
 
 from . import solver as limits
-from .response import MEAN, SCALARS, SD
+from .response import BENEFIT, MEAN, MINIMUM_WAGE, SCALARS, SD
 
 _NOTHING = -1e30  # A log of zero through which gradients stay finite.
 
@@ -52,9 +52,9 @@ _log_outflow.defvjp(_log_outflow_forward, _log_outflow_backward)
 def _respond(economy: Any, cutoffs: Any, precision: Any) -> tuple[Any, Any, Any]:
     """ln(1 − A(λⱼ)), the wages, and the centred log cutoffs that firms would choose."""
     leisure, shares = economy[:-SCALARS].reshape(2, -1)
-    mean, _, alpha, exit_rate, discount, benefit, floor = economy[-SCALARS:]
+    mean, _, alpha, exit_rate, discount, benefit, floor, power = economy[-SCALARS:]
     log_above = _log_tail(cutoffs * precision)
-    log_hazard = jnp.log(alpha) + log_above[0] + log_above
+    log_hazard = jnp.log(alpha) + (power - 1) * log_above[0] + log_above
     log_own = jnp.log(shares) - _log_outflow(log_hazard, exit_rate)
 
     patience, steps = discount * (1 - exit_rate), jnp.diff(leisure, prepend=leisure[0])
@@ -108,30 +108,38 @@ def _choose(condition: Any, first: Any, second: Any) -> Any:
 
 def _legal(economy: Any) -> Any:
     leisure, shares = economy[:-SCALARS].reshape(2, -1)
-    _, sd, alpha, exit_rate, discount, benefit, floor = economy[-SCALARS:]
+    _, sd, alpha, exit_rate, discount, benefit, floor, power = economy[-SCALARS:]
     positive = jnp.array([sd, alpha, 1 - exit_rate, discount, 1 - discount, leisure[0] + benefit])
     return (
         jnp.isfinite(economy).all()
         & (jnp.concatenate([jnp.diff(leisure), shares, positive]) > 0).all()
-        & (jnp.array([1 - alpha, exit_rate, floor]) >= 0).all()
+        & (jnp.array([1 - alpha, exit_rate, floor, power]) >= 0).all()
         & (jnp.abs(shares.sum() - 1) <= limits.SHARES_TOLERANCE)
     )
 
 
 def _solve_one(economy: Any) -> Any:
     types, target, legal = (economy.size - SCALARS) // 2, 1 / economy[SD], _legal(economy)
+    income = jnp.maximum(economy[:types] + economy[BENEFIT], economy[MINIMUM_WAGE])
+
+    def half_way(_: Any, cutoffs: Any) -> Any:
+        return (cutoffs + _respond(economy, cutoffs, target)[2]) / 2
 
     def stride_once(state: Any) -> Any:
-        solved, reached, stride, used = state
-        precision = jnp.minimum(reached + stride, target)
+        solved, reached, stride, used, climbs = state
+        precision = jnp.where(climbs > 0, target, jnp.minimum(reached + stride, target))
         cutoffs, converged, count = _newton(economy, solved, precision)
-        back = solved, reached, (precision - reached) / 4
-        return *_choose(converged, (cutoffs, precision, 3 * stride), back), used + count
+        lost = ~converged & (used + count > limits.EVALUATIONS)
+        start = lax.fori_loop(0, limits.STEPS_A_CLIMB * (climbs > 0), half_way, solved)
+        start = jnp.where(lost & (climbs == 0), jnp.log(income) - economy[MEAN], start)
+        back = start, reached, (precision - reached) / 4
+        onward = _choose(converged, (cutoffs, precision, 3 * stride), back)
+        return *onward, used + count, climbs + lost
 
-    cutoffs, reached, _, _ = lax.while_loop(
-        lambda state: legal & (state[1] < target) & (state[3] <= limits.EVALUATIONS),
+    cutoffs, reached, *_ = lax.while_loop(
+        lambda state: legal & (state[1] < target) & (state[4] <= limits.CLIMBS),
         stride_once,
-        (_respond(economy, jnp.zeros(types), 0.0)[2], 0.0, target, 1),
+        (_respond(economy, jnp.zeros(types), 0.0)[2], 0.0, target, 1, 0),
     )
     chosen = _respond(economy, cutoffs, target)[2]
     starts_pool = jnp.diff(chosen, prepend=-jnp.inf) > 0

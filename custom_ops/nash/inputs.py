@@ -22,6 +22,7 @@ NAMES = (
     "discount",
     "benefit",
     "minimum_wage",
+    "matching_exponent",
 )
 FAULTS = (
     "Every argument must be a finite number.",
@@ -34,6 +35,7 @@ FAULTS = (
     "discount must lie strictly between 0 and 1.",
     "The lowest leisure value plus the benefit must be above 0.",
     "minimum_wage must be at least 0.",
+    "matching_exponent must be at least 0.",
 )
 UNSOLVED = (
     "The equilibrium was not found within the solver's limit. Parameters this extreme, such as a "

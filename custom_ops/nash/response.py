@@ -12,9 +12,9 @@ import numpy as np
 from ..compiled import kernel
 from ..special import log_normal_tail
 
-SCALARS = 7
+SCALARS = 8
 """An economy is one vector: leisure values, shares, and then these, counted from the end."""
-MEAN, SD, ALPHA, EXIT_RATE, DISCOUNT, BENEFIT, MINIMUM_WAGE = range(-SCALARS, 0)
+MEAN, SD, ALPHA, EXIT_RATE, DISCOUNT, BENEFIT, MINIMUM_WAGE, EXPONENT = range(-SCALARS, 0)
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -78,7 +78,7 @@ def respond(
         else:
             out[j].log_above = log_normal_tail(cutoffs[j] * precision)
     active = out[0].log_above if math.isnan(log_active) else log_active
-    _supply_labour(economy, math.log(economy[ALPHA]) + active, out)
+    _supply_labour(economy, math.log(economy[ALPHA]) + (economy[EXPONENT] - 1) * active, out)
     _set_wages(economy, out)
     _choose_wages(economy, out)
 

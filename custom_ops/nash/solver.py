@@ -2,7 +2,9 @@
 
 When productivity is infinitely dispersed, half of all firms lie above any cutoff, so the best
 response is a constant. The solver tries to leap from there to the economy given. Whenever Newton's
-method stalls, it goes back and takes a shorter stride in 1/σ. It keeps no memory between calls.
+method stalls, it goes back and takes a shorter stride in 1/σ. Where that path turns back, as it can
+under a low matching exponent, it starts afresh from wages that equal the values of leisure. It
+keeps no memory between calls.
 """
 
 import math
@@ -17,6 +19,7 @@ from .response import (
     BENEFIT,
     DISCOUNT,
     EXIT_RATE,
+    EXPONENT,
     MEAN,
     MINIMUM_WAGE,
     SCALARS,
@@ -29,7 +32,8 @@ from .response import (
 )
 
 EVALUATIONS = 4000
-"""Best responses computed in all, before a solve is given up."""
+"""Best responses computed in all, before the path in σ is given up."""
+CLIMBS, STEPS_A_CLIMB = 20, 20
 EVALUATIONS_A_STRIDE = 40
 LEAST_DAMPING = 2.0**-10
 TOLERANCE = 1e-13
@@ -60,6 +64,7 @@ def fault(economy: np.ndarray) -> int:
         0 < economy[DISCOUNT] < 1,
         economy[0] + economy[BENEFIT] > 0,
         economy[MINIMUM_WAGE] >= 0,
+        economy[EXPONENT] >= 0,
     )
     for i in range(len(legal)):
         if not legal[i]:
@@ -116,7 +121,7 @@ def _jacobian(
             out[row, j] = (j == row) - by_log_hazard[j] * slope[j]
             by_contact += by_log_hazard[j]
         if math.isnan(log_active):
-            out[row, 0] -= by_contact * slope[0]
+            out[row, 0] -= (economy[EXPONENT] - 1) * by_contact * slope[0]
 
 
 @kernel
@@ -175,14 +180,56 @@ def find_cutoffs(economy: np.ndarray, log_active: float, at: Response, out: np.n
                 solved[j] = out[j]
             reached, stride = precision, 3 * stride
         elif used > EVALUATIONS:
-            return 0
+            return used * _climb(economy, -math.inf, log_active, at, out)
         else:
             stride = (precision - reached) / 4
-    for j in range(1, types):  # Makes an unoffered wage's probability exactly zero.
-        if at[j].log_cutoff == at[j - 1].log_cutoff or out[j] < out[j - 1]:
-            out[j] = out[j - 1]
-    respond(economy, out, target, log_active, at)
+    _pool(economy, log_active, at, out)
     return used
+
+
+@kernel
+def _pool(economy: np.ndarray, log_active: float, at: Response, cutoffs: np.ndarray) -> None:
+    """Make an unoffered wage's probability exactly zero."""
+    for j in range(1, cutoffs.size):
+        if at[j].log_cutoff == at[j - 1].log_cutoff or cutoffs[j] < cutoffs[j - 1]:
+            cutoffs[j] = cutoffs[j - 1]
+    respond(economy, cutoffs, 1 / economy[SD], log_active, at)
+
+
+@kernel
+def _climb(
+    economy: np.ndarray, least: float, log_active: float, at: Response, out: np.ndarray
+) -> bool:
+    """From each type's income out of work, or ``least``: Newton's method, and where that stalls,
+    some steps half way to the best response."""
+    cutoffs = np.empty(out.size)
+    for j in range(out.size):
+        income = max(economy[j] + economy[BENEFIT], economy[MINIMUM_WAGE])
+        cutoffs[j] = max(math.log(income) - economy[MEAN], least)
+    for _ in range(CLIMBS):
+        for j in range(out.size):
+            out[j] = cutoffs[j]
+        if _newton(economy, out, 1 / economy[SD], log_active, at)[0]:
+            _pool(economy, log_active, at, out)
+            return True
+        for _ in range(STEPS_A_CLIMB):
+            respond(economy, cutoffs, 1 / economy[SD], log_active, at)
+            for j in range(out.size):
+                cutoffs[j] = (cutoffs[j] + at[j].log_cutoff) / 2
+    return False
+
+
+@kernel
+def solve_from(economy: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """``solve`` for one legal economy, started with its centred log cutoffs at each ``least``."""
+    types = (economy.size - SCALARS) // 2
+    out, at = np.full((least.size, 3, types), np.nan), blank_response(types)
+    cutoffs = np.empty(types)
+    for i in range(least.size):
+        if _climb(economy, least[i], math.nan, at, cutoffs):
+            for j in range(types):
+                out[i, 0, j], out[i, 1, j], out[i, 2, j] = at[j].log_above, at[j].wage, cutoffs[j]
+    return out
 
 
 @kernel
@@ -234,7 +281,7 @@ def implicit_gradient(economies: np.ndarray, solved: np.ndarray, by: np.ndarray)
         _jacobian(economy, cutoffs, precision, math.nan, at, jacobian)
 
         pull_back(economy, at, room[5], by_wage, by_log_hazard, cutoffs[:0])
-        by_log_hazard[0] += by_log_hazard.sum()
+        by_log_hazard[0] += (economy[EXPONENT] - 1) * by_log_hazard.sum()
         for j in range(types):
             slope[j] = precision * tail_slope(cutoffs[j] * precision, at[j].log_above)
             adjoint[j] = by[i, 2, j] + (by[i, 0, j] + by_log_hazard[j]) * slope[j]
@@ -246,7 +293,8 @@ def implicit_gradient(economies: np.ndarray, solved: np.ndarray, by: np.ndarray)
         pull_back(economy, at, adjoint, by_wage, by_log_hazard, out[i])
         by_contact = by_log_hazard.sum()
         out[i, ALPHA] = by_contact / economy[ALPHA]
-        by_log_hazard[0] += by_contact
+        out[i, EXPONENT] = by_contact * at[0].log_above
+        by_log_hazard[0] += (economy[EXPONENT] - 1) * by_contact
         for j in range(types):
             out[i, SD] -= (by[i, 0, j] + by_log_hazard[j]) * slope[j] * cutoffs[j] * precision
     return out

@@ -85,8 +85,8 @@ def _equilibrium(options: Options) -> list[tuple[str, str]]:
             r"\max_k \; (\lambda - w_k) \sum_{j \le k} \frac{\beta_j}{\tau + (1 - \tau) h_j}",
         ),
         (
-            "The chance of an offer is assumed to be proportional to the square of the share of "
+            "The chance of an offer is assumed to be proportional to a power of the share of "
             "firms that are active.",
-            r"p = \alpha (1 - A(w_0))^2",
+            rf"p = \alpha (1 - A(w_0))^{{{options.matching_exponent:g}}}",
         ),
     ]

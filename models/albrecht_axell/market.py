@@ -10,7 +10,7 @@ from scipy import special
 
 from laborzoo.custom_ops.nash import inputs as nash_inputs
 from laborzoo.custom_ops.nash import solver as nash_solver
-from laborzoo.custom_ops.nash.response import ALPHA, EXIT_RATE, SCALARS
+from laborzoo.custom_ops.nash.response import ALPHA, EXIT_RATE, EXPONENT, SCALARS
 from laborzoo.custom_ops.nash.search import converged
 from laborzoo.results.fit import Fit
 from laborzoo.step_methods.albrecht_axell.likelihood import log_acceptance
@@ -128,15 +128,15 @@ def reported_sds(options: Options, params: Params, shares: np.ndarray) -> np.nda
 def economies_of(options: Options, params: Params) -> np.ndarray:
     """The solver's input."""
     scalars = [params[name] for name in nash_inputs.NAMES[2:6]]
-    policy = options.discount, options.benefit, options.minimum_wage
     types = leisure_of(options, params), shares_of(options, params)
-    return nash_inputs.pack(*types, *scalars, *policy)
+    return nash_inputs.pack(*types, *scalars, *options._assumed_numbers)
 
 
 def in_equilibrium(economies: np.ndarray, solved: np.ndarray, error_sd: np.ndarray) -> Market:
     """The markets of solved economies, one in each row."""
     shares, log_above = economies[:, solved.shape[-1] : -SCALARS], solved[:, 0]
-    rates = np.log(economies[:, ALPHA]) + 2 * log_above[:, 0], economies[:, EXIT_RATE]
+    log_arrival = np.log(economies[:, ALPHA]) + economies[:, EXPONENT] * log_above[:, 0]
+    rates = log_arrival, economies[:, EXIT_RATE]
     return Market(log_above - log_above[:, :1], shares, np.log(solved[:, 1]), error_sd, *rates)
 
 

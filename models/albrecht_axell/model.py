@@ -79,6 +79,9 @@ class AlbrechtAxell(Reports):
         The sd of a log wage's reporting error is ``"common"``, or ``"separate"`` for each wage.
     benefit, minimum_wage
         The policy in force in the data.
+    matching_exponent
+        m in p = α(1 − A(λ₀))ᵐ. It is assumed, and decides what a minimum wage costs. With m = 0 and
+        ``alpha`` fixed at 1 an offer always arrives, as in Albrecht and Axell (1984).
     formulas, priors, wage_scale, time_unit
         See ``Model``. Each distinct row of terms is a market, with its own equilibrium.
 
@@ -106,8 +109,7 @@ class AlbrechtAxell(Reports):
             if self.leisure == "polynomial":
                 leisure = given.report("leisure", leisure, each)
             firms = market["log_productivity_mean"], market["log_productivity_sd"], market["alpha"]
-            policy = self.benefit, self.minimum_wage
-            solved = nash_equilibrium(leisure, shares, *firms, exit_rate, self.discount, *policy)
+            solved = nash_equilibrium(leisure, shares, *firms, exit_rate, *self._assumed_numbers)
             arrival = given.report("arrival", solved.arrival)
             offer_probs = given.report("offer_probs", solved.offer_probs, each)
             report = given.report if spells.has_wages else given.summarise
@@ -196,12 +198,13 @@ class AlbrechtAxell(Reports):
                 f"equilibrium must be True or False, not {self.equilibrium!r}."
             )
         self._set("discount", Parameter(None, below=1.0).checked_value("discount", self.discount))
-        for name in POLICIES:
+        for name in (*POLICIES, "matching_exponent"):
             self._set(name, Parameter(None, at_least=0.0).checked_value(name, getattr(self, name)))
-        if not self.equilibrium and (self.leisure != "free" or self.benefit or self.minimum_wage):
+        structure = self.leisure, self.benefit, self.minimum_wage, self.matching_exponent
+        if not self.equilibrium and structure != ("free", 0, 0, 2):
             raise SpecificationError(
-                "leisure, benefit and minimum_wage act only through the equilibrium. "
-                "Drop them, or use equilibrium=True."
+                "matching_exponent, leisure, benefit and minimum_wage act only through the "
+                "equilibrium. Drop them, or use equilibrium=True."
             )
         if self.leisure == "polynomial" and self.degree > self.types - 2:
             raise SpecificationError(

@@ -43,6 +43,18 @@ class Options:
     )
     formulas: Any = field(default=None, kw_only=True, metadata=FORMULAS)
     time_unit: str | None = field(default=None, kw_only=True, metadata=TIME_UNIT)
+    matching_exponent: float = field(
+        default=2.0,
+        kw_only=True,
+        metadata={
+            "help": "Offers arrive in proportion to this power of the share of active firms."
+        },
+    )
+
+    @property
+    def _assumed_numbers(self) -> tuple[float, float, float, float]:
+        """The last arguments of ``nash_equilibrium``."""
+        return self.discount, self.benefit, self.minimum_wage, self.matching_exponent
 
     @property
     def _period(self) -> str:

@@ -138,7 +138,7 @@ class Surface:
     ) -> np.ndarray:
         types, by_solved = self.options.types, np.zeros_like(solved)
         by_solved[0, 0], by_solved[0, 1] = by.log_accept, by.log_wages / solved[0, 1]
-        by_solved[0, 0, 0] += 2 * by.log_arrival - by.log_accept.sum()
+        by_solved[0, 0, 0] += self.options.matching_exponent * by.log_arrival - by.log_accept.sum()
         economy = inputs[:, :-types].copy()
         [gradient] = nash_solver.implicit_gradient(economy, solved, by_solved)
         gradient[types:-SCALARS] += by.shares

@@ -24,7 +24,7 @@ for package in (lz.custom_ops, lz.models):
         if not module.name.endswith("_jax"):
             importlib.import_module(module.name)
 
-ECONOMIES = np.array([[1, 1.5, 0.5, 0.5, 0.7, 0.35, 0.3, 0.01, 0.98, 0, 0]] * 2)
+ECONOMIES = np.array([[1, 1.5, 0.5, 0.5, 0.7, 0.35, 0.3, 0.01, 0.98, 0, 0, 2]] * 2)
 SOLVED = np.array([[[-0.1, -0.9], [1.2, 1.5], [-0.4, 0.1]]] * 2)
 MARKET = np.array([0.4, 0.6, 0.6, 0.4, 1.1, 1.6, 0.2, 0.2, 0.4, 0.01])
 SPELLS = np.array([[0, 1, 1, 0.2], [3, 4, 1, 0.4], [5, 1, 0, 0.1]])

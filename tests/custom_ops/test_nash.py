@@ -18,13 +18,15 @@ from tests.reference.eckstein_wolpin import PUBLISHED_DURATIONS, PUBLISHED_WAGES
 
 
 def arguments(*economies):
-    full = [{"benefit": 0.0, "minimum_wage": 0.0} | each for each in economies]
+    full = [
+        {"benefit": 0.0, "minimum_wage": 0.0, "matching_exponent": 2} | each for each in economies
+    ]
     return [np.array([each[name] for each in full], float) for name in nash_inputs.NAMES]
 
 
 def graph(rows=None, types=None):
     """Batched inputs; the four outputs, a sum of them all, and its gradients."""
-    inputs = [pt.tensor(shape=shape) for shape in [(rows, types)] * 2 + [(rows,)] * 7]
+    inputs = [pt.tensor(shape=shape) for shape in [(rows, types)] * 2 + [(rows,)] * 8]
     offers, arrival, wages, cutoffs = solved = nash_equilibrium(*inputs)
     total = (offers * pt.log(wages) + pt.log(cutoffs) / 3).sum(axis=-1) + arrival
     return inputs, [*solved, total, *pytensor.grad(total.sum(), inputs)]
@@ -74,6 +76,15 @@ def test_ten_thousand_random_economies(solve):
     assert unoffered > 2000
 
 
+@pytest.mark.parametrize("exponent", [0, 0.5, 1, 3])
+def test_other_matching_exponents(solve, exponent):
+    rng = np.random.default_rng(4)
+    for always in np.arange(1000) % 2:
+        economy = reference.random_economy(rng) | {"matching_exponent": exponent}
+        economy |= {"alpha": 1.0} if always else {}
+        assert reference.residual(economy, *solve(economy)) < 1e-9
+
+
 def test_the_residual_sees_a_wrong_economy(solve):
     assert reference.residual(REGULAR, *solve(REGULAR | {"alpha": 0.3 + 1e-8})) > 1e-9
 
@@ -90,6 +101,7 @@ def test_gradients_in_every_argument(compiled):
         economy["exit_rate"] += 1e-4
         economy["benefit"] += 1
         economy["minimum_wage"] += 1
+        economy["matching_exponent"] = rng.uniform(0.1, 3)
     values = arguments(*economies)
     gradients = compiled(*values)[5:]
     for k, value in enumerate(values):
@@ -112,6 +124,8 @@ def test_jax_agrees(compiled):
     pytest.importorskip("jax")
     rng = np.random.default_rng(3)
     economies = [reference.random_economy(rng, 7) for _ in range(200)]
+    for economy, exponent in zip(economies, [0, 0.5, 1, 3] * 10, strict=False):
+        economy["matching_exponent"] = exponent
     values = arguments(PUBLISHED_DURATIONS, PUBLISHED_WAGES, *economies)
     ours, theirs = compiled(*values), pytensor.function(*graph(202, 7), mode="JAX")(*values)
     for one, other in zip(ours[:5], theirs[:5], strict=True):
@@ -139,6 +153,7 @@ def test_broadcasts_infers_shapes_and_pickles():
         ({"leisure": [100, 150]}, "2 types and shares has 3"),
         ({"log_productivity_sd": 0}, "log_productivity_sd"),
         ({"alpha": np.nan}, "finite"),
+        ({"matching_exponent": -1}, "matching_exponent must be at least 0"),
         ({"discount": "high"}, "must hold numbers"),
     ],
 )
@@ -185,3 +200,13 @@ def test_jax_samplers_go_through_the_op(sampler):
     p = np.array([reference.solve(REGULAR | {"alpha": alpha})[1] for alpha in grid])
     exact = np.average(grid, weights=p**20 * (1 - p) ** 80)
     assert abs(z_of_mean(idata.posterior["alpha"].values, exact)) < Z
+
+
+def test_where_an_offer_always_arrives_there_can_be_several_equilibria():
+    rng, several = np.random.default_rng(4), 0
+    for _ in range(200):
+        economy = reference.random_economy(rng) | {"matching_exponent": 0, "alpha": 1.0}
+        others = check_nash_equilibrium(**economy).others
+        assert all(reference.residual(economy, *each) < 1e-9 for each in others)
+        several += bool(others)
+    assert several

@@ -38,7 +38,8 @@ PUBLISHED_WAGES = {
 
 def params_of(economy):
     """What a model takes as parameters. The discount factor and the policies are its options."""
-    return {n: x for n, x in economy.items() if n not in ("discount", "benefit", "minimum_wage")}
+    options = "discount", "benefit", "minimum_wage", "matching_exponent"
+    return {n: x for n, x in economy.items() if n not in options}
 
 
 def random_economy(rng, types=None):
@@ -64,8 +65,8 @@ def best_response(e, log_cutoffs):
     """γ and p by (11) and (12), wages by (5), and then the log cutoffs that firms would choose."""
     z, tau, floor = np.asarray(e["leisure"]), e["exit_rate"], e.get("minimum_wage", 0.0)
     tail = special.log_ndtr((e["log_productivity_mean"] - log_cutoffs) / e["log_productivity_sd"])
-    above = np.exp(tail - tail[0])
-    gamma, p = above - np.append(above[1:], 0), e["alpha"] * np.exp(2 * tail[0])
+    above, log_active = np.exp(tail - tail[0]), e.get("matching_exponent", 2) * tail[0]
+    gamma, p = above - np.append(above[1:], 0), e["alpha"] * np.exp(log_active)
 
     patience, wages = e["discount"] * (1 - tau), np.zeros(z.size)
     for j in reversed(range(z.size)):
@@ -73,7 +74,7 @@ def best_response(e, log_cutoffs):
         flow = (1 - patience) * (z[j] + e.get("benefit", 0.0)) + rates @ wages[j + 1 :]
         wages[j] = max(flow / (1 - patience + rates.sum()), floor)
 
-    log_hazard = np.log(e["alpha"]) + tail[0] + tail
+    log_hazard = np.log(e["alpha"]) + log_active + tail - tail[0]
     log_outflow = np.logaddexp(np.log(tau) if tau else -np.inf, np.log1p(-tau) + log_hazard)
     own = np.log(e["shares"]) - log_outflow  # The terms of (10).
 
