@@ -31,6 +31,7 @@ from .lab.estimators import bootstrap as bootstrap
 from .lab.estimators import monte_carlo as monte_carlo
 from .lab.groups import fit_groups as fit_groups
 from .lab.models import compare_models as compare_models
+from .lab.ratio import likelihood_ratio_test as likelihood_ratio_test
 from .lab.samplers import compare_fits as compare_fits
 from .lab.samplers import compare_samplers as compare_samplers
 from .models.albrecht_axell.model import AlbrechtAxell as AlbrechtAxell

@@ -66,3 +66,9 @@ class Market(NamedTuple):
         advantage = self.arrival / self.layoff_rate - self.kappa
         surplus = mean_productivity - self.reservation_wage
         return self.reservation_wage - advantage * self.kappa * self.beta**2 * surplus
+
+
+def ladder_productivity(wage: Any, below: Any, density: Any, kappa: Any) -> Any:
+    """That of the firm which posts a wage, from the share of the employed below it and their
+    density: Bontemps, Robin and van den Berg (2000)."""
+    return wage + (1 + kappa * below) / (2 * kappa * density)

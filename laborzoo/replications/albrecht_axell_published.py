@@ -27,7 +27,17 @@ TABLE_IV = {
 
 TABLE_IV_LOG_LIKELIHOODS = {"2 types": -3299.3, "7 types": -3273.9, "10 types": -3273.5}
 
-TABLE_VI = {
+TABLE_V = {
+    "2 types": 120.9,
+    "7 types": 62.7,
+    "7 types, wages": 81.3,
+    "10 types": 64.9,
+    "equilibrium": 643,
+    "equilibrium, wages": 1001,
+}
+"""χ² over all periods, in the cells of Table III with the last two joined."""
+
+TABLE_VI: dict[str, dict[str, Any]] = {
     "equilibrium": {
         "leisure": [100, 259, 418, 577, 737, 896, 1055],
         "log_productivity_mean": 6.0325,  # Printed as 6.03, which is too rounded to be usable.
@@ -45,6 +55,12 @@ TABLE_VI = {
         "alpha": 0.0155,
     },
 }
+
+TABLE_VI_SHARES = {
+    "equilibrium": (0.089, 0.265, 0.329, 0.218, 0.082, 0.016, 0.001),
+    "equilibrium, wages": (0.049, 0.191, 0.313, 0.273, 0.134, 0.035, 0.004),
+}
+TABLE_VI_LOG_LIKELIHOOD = -3429.6
 
 TABLE_VII_DATA = {"all spells": 45.0, "Kaplan-Meier": 47.5}
 TABLE_VII = {
@@ -70,6 +86,9 @@ TABLE_VIII = {
     },
 }
 """Wages are relative to the lowest. Probabilities printed as less than 10⁻¹² are 0 here."""
+
+MEAN_OVER_SD = {"equilibrium": 61, "equilibrium, wages": 52}
+"""Of true accepted wages, from the text below Table VIII. In the data it is 1.6."""
 
 TABLE_IX_COLUMNS = (
     "mean_duration",

@@ -14,9 +14,9 @@ _WORKING_LIVES = 40, 10  # In years.
 
 
 def assumptions(fit: Fit[Options, Spells]) -> list[Assumption]:
-    """The discount factor acts only through the equilibrium."""
+    """The discount factor and the matching function act only through the equilibrium."""
     found = [_types(fit.model), *_exit_rate(fit), trimming(fit, blank=True)]
-    return [_discount(fit.model), *found] if fit.model.equilibrium else found
+    return [_discount(fit.model), *found, _matching(fit.model)] if fit.model.equilibrium else found
 
 
 def _discount(options: Options) -> Assumption:
@@ -24,6 +24,17 @@ def _discount(options: Options) -> Assumption:
     others = [1 - float(f"{1 - options.discount**power:.2g}") for power in (1 / 4, 4)]
     each = [Alternative(f"discount = {x:.10g}", {"discount": x}) for x in others if 0 < x < 1]
     return Assumption("discount", options.discount, each, _LEISURE, ("welfare",))
+
+
+def _matching(options: Options) -> Assumption:
+    """The data show p, and not how it would fall if a minimum wage closed some firms."""
+    assumed, effects = (
+        options.matching_exponent,
+        ("arrival", "mean_duration", "unemployment", "welfare"),
+    )
+    others = [x for x in (assumed - 1, assumed + 1) if x >= 0]
+    each = [Alternative(f"matching_exponent = {x:g}", {"matching_exponent": x}) for x in others]
+    return Assumption("matching_exponent", assumed, each, (), effects, ("minimum_wage",))
 
 
 def _types(options: Options) -> Assumption:

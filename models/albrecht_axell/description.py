@@ -32,6 +32,10 @@ TERMS = {
     "output": Term("", "output per worker and period", _MONEY),
     "leisure_value": Term("", "value of leisure per worker and period", _MONEY),
     "welfare": Term("", "output plus the value of leisure", _MONEY),
+    "true_log_sd": Term("", "sd of true log accepted wages", "log points"),
+    "true_sd_over_mean": Term("", "sd of true accepted wages, over their mean", "ratio"),
+    "reported_log_sd": Term("", "sd of reported log wages", "log points"),
+    "error_share": Term("", "part of the variance of reported log wages that is error", "share"),
     "elasticity": Term("", "elasticity of mean duration to the benefit"),
     "semi_elasticity": Term("", "rise in log mean duration with the benefit", "per wage unit"),
 }

@@ -41,10 +41,10 @@ from .data import MAX_DURATION, OUTCOMES, Spells, read_spells
 from .description import describe
 from .estimate import estimate
 from .likelihood import Durations, WagesGivenSpells, log_likelihood
-from .market import economies_of, error_sd_of, leisure_of, shares_of, stacked
+from .market import Draws, economies_of, error_sd_of, leisure_of, shares_of, stacked
 from .modes import missed_modes, notable_modes
 from .options import MAX_TYPES, Options
-from .policy import POLICIES
+from .policy import POLICIES, several_equilibria
 from .priors import parameters_of
 from .samplers import make_sweeper
 from .shares import shares as shares_to_check
@@ -249,7 +249,11 @@ class AlbrechtAxell(Reports):
         return identification.caveats(self, problem.data, problem.priors)
 
     def _caveats_on(self, fit: Fit) -> list[str]:
-        return missed_modes(fit, fit.checked)
+        found = missed_modes(fit, fit.checked)
+        if self.equilibrium:
+            draws = Draws.of(fit, fit.checked.design, rows=0)
+            found += several_equilibria(economies_of(self, draws.params))
+        return found
 
     def _shares(self, fit: Fit, effort: Effort, rng: Generator) -> list[Shares]:
         return shares_to_check(fit, effort, rng)

@@ -14,7 +14,7 @@ from .data import OPEN
 from .market import Draws, Market, in_equilibrium
 
 
-def _log_outflow(market: Market) -> np.ndarray:
+def log_outflow(market: Market) -> np.ndarray:
     """By type, the log of the chance that a spell ends in a period, in a job or an exit."""
     exit_rate = market.exit_rate[..., None]
     with np.errstate(divide="ignore"):  # No exit is a log of −∞.
@@ -25,12 +25,12 @@ def log_employment(market: Market) -> np.ndarray:
     """The log share of each type that has a job, which is also the share that ever finds one."""
     hazards = market.log_hazards
     never = np.full(hazards.shape, -np.inf)
-    return np.subtract(hazards, _log_outflow(market), out=never, where=hazards > -np.inf)
+    return np.subtract(hazards, log_outflow(market), out=never, where=hazards > -np.inf)
 
 
 def in_stock(market: Market) -> Market:
     """A market whose whole spells are distributed as this one's are so far, at an interview."""
-    outflow, zero = np.maximum(_log_outflow(market), -np.log(OPEN)), 0 * market.exit_rate
+    outflow, zero = np.maximum(log_outflow(market), -np.log(OPEN)), 0 * market.exit_rate
     shares = special.softmax(np.log(market.shares) - outflow, axis=-1)
     return market._replace(log_accept=outflow, shares=shares, log_arrival=zero, exit_rate=zero)
 
@@ -66,7 +66,7 @@ def mean_duration(market: Market, horizon: int | None) -> np.ndarray:
     if horizon is None:
         hired = _types_of_hires(market)
         with np.errstate(over="ignore"):  # Without exits a wait can be beyond any float.
-            waits = np.expm1(-_log_outflow(market))
+            waits = np.expm1(-log_outflow(market))
         return (hired * np.where(hired > 0, waits, 0)).sum(axis=-1)
     log_sums, means = _waits(market.log_hazards, market.exit_rate.copy(), float(horizon))
     weights = special.softmax(np.log(market.shares) + market.log_hazards + log_sums, axis=-1)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
+from laborzoo.custom_ops.nash.response import MINIMUM_WAGE
 from laborzoo.data.survey import WEIGHT
 from laborzoo.errors import SpecificationError
 from laborzoo.results import drawing
@@ -85,7 +86,7 @@ def draw_minimum_wage(fit: Fit[Options, Spells], axes: "Axes") -> None:
     by_market = economy_outcomes(economies)
     before = over_workers(by_market, draws)["welfare"]
     for ratio in grid:
-        economies[:, -1] = ratio * by_market["lowest_wage"]
+        economies[:, MINIMUM_WAGE] = ratio * by_market["lowest_wage"]
         after = over_workers(economy_outcomes(economies), draws)["welfare"]
         curves.append(100 * (after / before - 1))
     axes.axhline(0, color="0.6", lw=1)

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from laborzoo.arguments import evenly
 from laborzoo.custom_ops.nash import inputs as nash_inputs
-from laborzoo.custom_ops.nash.response import BENEFIT, EXIT_RATE, MINIMUM_WAGE
+from laborzoo.custom_ops.nash import solver as nash_solver
+from laborzoo.custom_ops.nash.response import BENEFIT, EXIT_RATE, EXPONENT, MINIMUM_WAGE
+from laborzoo.custom_ops.nash.search import converged, other_solutions
 from laborzoo.errors import SpecificationError, warn_of
 from laborzoo.results.noted import noted
 from laborzoo.results.policy import changes
@@ -20,6 +23,7 @@ from .outcomes import economy_outcomes, over_workers
 
 POLICIES = {"minimum_wage": MINIMUM_WAGE, "benefit": BENEFIT}
 MAX_POLICIES = 2_500
+_SEARCHED = 20
 _ROUNDING = 1e-9  # A smaller relative change is none.
 
 
@@ -56,6 +60,7 @@ def counterfactual(
             changed[:, POLICIES[name]] = value * unit
         if nash_inputs.no_firm_can_pay(changed).all():
             raise SpecificationError(nash_inputs.unpayable(np.median(changed, axis=0)))
+        warn_of(several_equilibria(np.vstack([economies, changed])))
         after = over_workers(economy_outcomes(changed, horizon), draws)
         rises = (after - before > _ROUNDING * before.abs()).mean()
         table = changes(before, after, level).assign(probability_rises=rises)
@@ -65,6 +70,18 @@ def counterfactual(
     multiple += " on average." if len(economies) > 1 else "."
     table = pd.concat(tables, names=listed) if listed else tables[()]
     return noted(table, *[multiple] * relative)
+
+
+def several_equilibria(economies: np.ndarray) -> list[str]:
+    """A warning if any of a few has more than one. None is known under the paper's exponent."""
+    if (economies[:, EXPONENT] == 2).all():
+        return []
+    some = economies[evenly(len(economies), _SEARCHED)]
+    several = any(map(other_solutions, some, converged(nash_solver.solve(some))))
+    return [
+        "Under this matching_exponent the economy can have several equilibria, and the results "
+        "are for one of them. lz.custom_ops.check_nash_equilibrium lists the others."
+    ] * several
 
 
 def duration_under(options: Options, draws: Draws, benefit_change: float) -> np.ndarray:

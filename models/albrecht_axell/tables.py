@@ -21,7 +21,7 @@ from laborzoo.results.policy import described
 from .. import benefits
 from ..base import Model
 from ..design import Design
-from . import identification, life_table, outcomes, policy
+from . import dispersion, identification, life_table, outcomes, policy
 from .data import MAX_DURATION, Spells
 from .identification import Counts
 from .maps import Coordinates
@@ -80,6 +80,43 @@ class Reports(Options, Model[Spells]):
         rows |= {"offered": market.offer_probs(), "accepted": outcomes.accepted_probs(market)}
         tables = {name: described(pd.DataFrame(draws.mean(x)), level) for name, x in rows.items()}
         return pd.concat(tables, names=["quantity", "type"])
+
+    def wage_variance(
+        self, source: Source, *, level: float = 0.95, covariates: object = None
+    ) -> pd.DataFrame:
+        """How dispersed true accepted wages are, and the ``error_share`` of the variance of the
+        reported log wages."""
+        draws = self._draws_for(source, covariates)
+        if not (self.equilibrium or "wages" in draws.params):
+            raise SpecificationError("Without wages, only equilibrium=True says what jobs pay.")
+        rows = dispersion.wage_variance(markets_of(self, draws.params), "error_sd" in draws.params)
+        table = described(pd.DataFrame({name: draws.mean(x) for name, x in rows.items()}), level)
+        note = (
+            f"True wages take only {self.types} values in a market, so all other dispersion counts "
+            "as error, including any that comes from differences in skill."
+        )
+        return noted(table.rename_axis("outcome"), note)
+
+    def firms(
+        self, source: Source, *, level: float = 0.95, covariates: object = None
+    ) -> pd.DataFrame:
+        """By the type whose wage they post: the firms' ``size``, ``productivity`` and ``profit``.
+
+        Size is workers over those of the average active firm, and profit is that times the gap
+        between productivity and the wage. A row is over the draws in which its wage is posted.
+        """
+        draws, rows = self._draws_in_equilibrium(source, covariates), {}
+        for name, values in dispersion.firms(economies_of(self, draws.params)).items():
+            with np.errstate(invalid="ignore", over="ignore"):  # A size may be infinite.
+                means = draws.mean(np.where(np.isnan(values), 0, values)) / draws.mean(
+                    ~np.isnan(values)
+                )
+                for j, x in enumerate(means.T):
+                    posted = x[~np.isnan(x)]
+                    found = describe(posted, probability("level", level)) if posted.size else {}
+                    rows[name, j] = found | {"probability_posted": posted.size / x.size}
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["quantity", "type"])
+        return table[["mean", "sd", "lower", "upper", "probability_posted"]]
 
     def survival(
         self,
@@ -221,7 +258,10 @@ class Reports(Options, Model[Spells]):
 
     def _tables(self) -> Mapping[str, Callable[..., pd.DataFrame | pd.Series]]:
         methods = self.outcomes, self.wage_distribution, self.survival, self.goodness_of_fit
-        return {method.__name__: method for method in (*methods, self.elasticity)}
+        return {
+            method.__name__: method
+            for method in (*methods, self.elasticity, self.wage_variance, self.firms)
+        }
 
     def _counterfactual(
         self,

@@ -33,6 +33,7 @@ from ..priors import Prior
 from . import (
     dirichlet,
     estimate,
+    latents,
     likelihood,
     partitions,
     plots,
@@ -280,10 +281,16 @@ class BurdettMortensen(Options, Model[Workers]):
         return super()._predict(truth, n, 1, rng)[0]
 
     def _plots(self) -> Mapping[str, Callable[[Fit, "Axes"], None]]:
-        return {"fit": plots.draw_fit} | ({"mixing": plots.draw_mixing} if self.extension else {})
+        kinds = {"fit": plots.draw_fit, "kernel": latents.draw_kernel}
+        return kinds | ({"mixing": plots.draw_mixing} if self.extension else {})
 
     def _tables(self) -> Mapping[str, Callable[..., pd.DataFrame]]:
-        return {"outcomes": policy.outcome_table, "elasticity": policy.elasticity_table}
+        return {
+            "outcomes": policy.outcome_table,
+            "elasticity": policy.elasticity_table,
+            "errors": latents.error_table,
+            "kernel": latents.kernel_table,
+        }
 
     def _counterfactual(self, fit: Fit, level: float, **given: Any) -> pd.DataFrame:
         return policy.counterfactual(fit, level, **given)

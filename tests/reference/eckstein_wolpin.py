@@ -135,7 +135,7 @@ def live(rng, e, wages, cutoffs, workers=10_000, firms=100_000):
     productivity = rng.lognormal(e["log_productivity_mean"], e["log_productivity_sd"], firms)
     level = np.searchsorted(cutoffs, productivity, side="right") - 1
     productivity, level = productivity[level >= 0], level[level >= 0]
-    p, tau = e["alpha"] * (level.size / firms) ** 2, e["exit_rate"]
+    p, tau = e["alpha"] * (level.size / firms) ** e.get("matching_exponent", 2), e["exit_rate"]
     offers = np.bincount(level, minlength=len(wages)) / level.size
 
     def gain_from_search(wage, flow):  # (2) and (3).
@@ -210,7 +210,9 @@ def steady_state(e, periods=20_000):
     accepts, d = np.cumsum(gamma[::-1])[::-1], np.arange(periods)[:, None]
     hires = np.array(e["shares"]) * p * accepts * ((1 - p * accepts) * (1 - e["exit_rate"])) ** d
     taken = np.cumsum((gamma * wages)[::-1])[::-1] / accepts
-    active = np.sqrt(p / e["alpha"])
+    active = stats.lognorm.sf(
+        wages[0], e["log_productivity_sd"], 0, np.exp(e["log_productivity_mean"])
+    )
     firms = stats.lognorm(e["log_productivity_sd"], scale=np.exp(e["log_productivity_mean"]))
     output, leisure = welfare_by_sums(e, wages, firms.isf(active * np.minimum(accepts, 1)))
     return {

@@ -14,11 +14,11 @@ from laborzoo.cli.output import records, show, working
 @click.option(
     "--output",
     type=click.Path(file_okay=False, path_type=Path),
-    help="A folder in which to write the tables as CSV.",
+    help="A folder in which to write the tables and the figures.",
 )
 @flags.as_json
 def command(starts: int, seed: int, output: Path | None, as_json: bool) -> None:
-    """Tables III, IV, VII, VIII and IX of Eckstein and Wolpin (1990), beside our values.
+    """Tables III to IX of Eckstein and Wolpin (1990) beside our values, and Figures 1 and 2.
 
     Each figure is marked as reproduced or not. The data are the bins of the paper's Table II.
     """
@@ -28,7 +28,7 @@ def command(starts: int, seed: int, output: Path | None, as_json: bool) -> None:
         result = replicate(starts, seed)
         if output:
             result.save(output)
-            click.echo(f"Saved the tables in {output}.", err=True)
+            click.echo(f"Saved the tables and figures in {output}.", err=True)
     document = {
         "tables": {number: records(table) for number, table in result.tables.items()},
         "finding": result.finding,

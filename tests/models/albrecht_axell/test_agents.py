@@ -15,6 +15,7 @@ ECONOMIES = {
     "regular": REGULAR,
     "both policies": REGULAR | {"minimum_wage": 215.0, "benefit": 10.0},
     "an unoffered wage": REGULAR | {"shares": [0.45, 0.05, 0.5]},
+    "linear matching": REGULAR | {"matching_exponent": 1, "minimum_wage": 215.0},
     "published": PUBLISHED_DURATIONS,
     "published, 5% minimum": PUBLISHED_DURATIONS | {"minimum_wage": 1.05 * 401.993997},
 }
@@ -64,6 +65,72 @@ def test_agents_reproduce_offers_durations_unemployment_and_welfare(name):
     print(f"{name}: worst z {z:.1f}")
     assert z < Z
     assert worst_z(ECONOMIES[name] | {"alpha": ECONOMIES[name]["alpha"] * 1.02}, simulated) > Z
+
+
+ALWAYS = REGULAR | {"matching_exponent": 0, "alpha": 1.0}
+
+
+def test_agents_reproduce_the_economy_in_which_an_offer_always_arrives():
+    simulated = lives(ALWAYS)
+    assert worst_z(ALWAYS, simulated) < Z < worst_z(ALWAYS | {"alpha": 0.98}, simulated)
+
+
+def test_the_exponent_decides_the_best_minimum_wage():
+    best = {}
+    for exponent in (0, 1, 2):
+        model, params = model_of(REGULAR | {"matching_exponent": exponent})
+        table = model.counterfactual(params, minimum_wage=np.arange(0, 1001, 10))
+        best[exponent] = table.xs("welfare", level="outcome")["mean"].idxmax()
+    print(best)
+    assert best[2] < best[1] < best[0] == 1000
+
+
+def test_agents_reproduce_the_firms_and_the_dispersion_of_wages():
+    def figures(economy):
+        model, params = model_of(economy)
+        spread = model.wage_variance(params | {"error_sd": 0.05})["mean"]
+        return np.hstack([model.firms(params)["mean"], spread])
+
+    def seen(run):
+        firms = np.bincount(run.level)
+        size = np.bincount(run.accepted) / firms * firms.sum() / run.accepted.size
+        productivity = np.bincount(run.level, run.productivity) / firms
+        true = np.log(paid := wages[run.accepted])
+        reported = true + 0.05 * rng.standard_normal(true.size)
+        spread = (
+            true.std(),
+            paid.std() / paid.mean(),
+            reported.std(),
+            1 - true.var() / reported.var(),
+        )
+        return np.hstack([size, productivity, size * (productivity - wages), spread])
+
+    rng, wages = np.random.default_rng(2), check_nash_equilibrium(**REGULAR).equilibrium.wages
+    found = np.array([seen(run) for run in lives(REGULAR)])
+    errors = found.std(axis=0, ddof=1) / np.sqrt(RUNS)
+    right, wrong = (figures(REGULAR | {"alpha": alpha}) for alpha in (0.3, 0.32))
+    assert np.abs((found.mean(axis=0) - right) / errors).max() < Z
+    assert np.abs((found.mean(axis=0) - wrong) / errors).max() > Z
+
+
+def test_a_wage_that_nobody_posts_has_no_firms_and_far_tails_stay_in_order():
+    model, params = model_of(ECONOMIES["an unoffered wage"])
+    sizes = model.firms(params).loc["size"]
+    assert sizes["probability_posted"].tolist() == [1, 0, 1]
+    assert sizes["mean"].isna().tolist() == [False, True, False]
+    model, params = model_of(PUBLISHED_DURATIONS)
+    table = model.firms(params)["mean"].unstack("quantity").dropna()
+    assert len(table) > 3
+    assert (table.diff().iloc[1:] > 0).all(axis=None)
+
+
+def test_several_equilibria_get_a_warning():
+    rng = np.random.default_rng(4)
+    economies = (reference.random_economy(rng) | {"matching_exponent": 0} for _ in range(500))
+    economy = next(x for x in economies if x["exit_rate"] and check_nash_equilibrium(**x).others)
+    model, params = model_of(economy)
+    with pytest.warns(lz.TrustWarning, match="several equilibria"):
+        model.counterfactual(params, benefit_change=0.01)
 
 
 def best_gain(run, wages, paid):

@@ -22,7 +22,10 @@ def test_what_was_never_chosen_is_named_unasked():
         at(lz.AlbrechtAxell(2, **x), ECONOMY, data) for x in ({}, {"discount": 0.999})
     )
     assert "decides leisure" in default.summary().attrs["notes"][0]
-    with pytest.warns(lz.TrustWarning, match="discount=0.999 is a default .* effect on welfare"):
+    with (
+        pytest.warns(lz.TrustWarning, match="discount=0.999 is a default .* effect on welfare"),
+        pytest.warns(lz.TrustWarning, match="matching_exponent=2.0 is a default .* on arrival"),
+    ):
         default.model.counterfactual(default, minimum_wage=230)
     assert "can reverse the sign" in str(chosen.counterfactual(benefit_level=5).attrs["notes"])
     assert "can reverse the sign" in str(chosen.table("elasticity").attrs["notes"])

@@ -206,10 +206,12 @@ def test_replicate_marks_what_is_reproduced(tmp_path):
     result = CliRunner().invoke(main, [*command, "--json", "--output", str(tmp_path)])
     assert result.exit_code == 0, result.output
     tables = json.loads(result.stdout)["tables"]
-    assert list(tables) == ["III", "IV", "VII", "VIII", "IX"]
+    assert list(tables) == ["III", "IV", "V", "VI", "VII", "VIII", "IX"]
     assert tables["III"]["weeks 2-13"]["hazard"]["reproduced"]
     assert tables["VIII"]["equilibrium"]["offered[1]"]["reproduced"]
     assert tables["IX"]["minimum of 1.05"]["welfare"]["reproduced"]
     assert not tables["IX"]["no minimum"]["welfare"]["reproduced"]
-    assert len(list(tmp_path.glob("table-*.csv"))) == 5
+    assert len(list(tmp_path.glob("table-*.csv"))) == 7
+    assert len(list(tmp_path.glob("figure-*.png"))) == 2
+    assert tables["VI"]["equilibrium"]["shares[2]"]["reproduced"]
     assert "571.3" in CliRunner().invoke(main, command).stdout
