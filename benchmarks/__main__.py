@@ -9,7 +9,7 @@ from scripts.tables import DOCS, rewrite
 HEADING = ["| what | measured | target | | detail |", "|---|---|---|---|---|"]
 
 if __name__ == "__main__":
-    models = [folder for folder, _ in MODELS.values()]
+    models = dict.fromkeys(folder.partition(".")[0] for folder, _ in MODELS.values())
     for name in sys.argv[1:] or ["parts", *models, "checking", "waiting"]:
         rows = list(HEADING)
         for ratio in importlib.import_module(f"benchmarks.{name}").ratios():

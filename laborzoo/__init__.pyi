@@ -36,6 +36,7 @@ from .lab.samplers import compare_fits as compare_fits
 from .lab.samplers import compare_samplers as compare_samplers
 from .models.albrecht_axell.model import AlbrechtAxell as AlbrechtAxell
 from .models.burdett_mortensen.model import BurdettMortensen as BurdettMortensen
+from .models.ccp_search.general.model import GeneralCCPSearch as GeneralCCPSearch
 from .models.ccp_search.model import CCPSearch as CCPSearch
 from .models.geweke_keane.model import GewekeKeane as GewekeKeane
 from .models.geweke_keane.program import KeaneWolpin as KeaneWolpin

@@ -12,6 +12,7 @@ MODELS = {
     "albrecht-axell": ("albrecht_axell", "AlbrechtAxell"),
     "geweke-keane": ("geweke_keane", "GewekeKeane"),
     "ccp-search": ("ccp_search", "CCPSearch"),
+    "general-ccp-search": ("ccp_search.general", "GeneralCCPSearch"),
 }
 """For each name: the paper's folder, and the class in its ``model.py``."""
 

@@ -17,13 +17,14 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from numpy.random import Generator
-from pytensor.graph.basic import Constant
+from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorConstant
+from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.rewriting.basic import topo_constant_folding
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
@@ -50,9 +51,13 @@ def compiled_once() -> Iterator[None]:
 
 
 def sample(
-    draws: int, tune: int, chains: int, rng: Generator, **settings: Any
+    draws: int, tune: int, chains: int, rng: Generator, same_shapes: bool = False, **settings: Any
 ) -> xr.DataTree | None:
-    """NUTS on the model in context, or None if the shared code turns out not to be its density."""
+    """NUTS on the model in context, or None if the shared code turns out not to be its density.
+
+    With ``same_shapes``, only data of one shape share code. PyTensor then knows every shape,
+    without which a graph of many reshaped arrays does not compile in any useful time.
+    """
     import nutpie  # It loads Matplotlib, which a Gibbs fit should not wait for.
 
     model = pm.modelcontext(None)
@@ -63,10 +68,10 @@ def sample(
     graph = FunctionGraph(model.value_vars, [logp], clone=True)
     in2out(use_known_sum).rewrite(graph)  # A compressed sum differs a little from its terms'.
     rewrite_graph(graph, include=("useless",), custom_rewrite=topo_constant_folding)
-    key, data = _outline(graph)
+    key, data = _outline(graph, same_shapes)
     key = key, tuple(x.shape for x in centre.values())
     if key not in _COMPILED:
-        _COMPILED[key] = _compile(graph, data, centre)
+        _COMPILED[key] = _compile(graph, data, centre, same_shapes)
         if len(_COMPILED) > _KEPT:
             _COMPILED.popitem(last=False)
     values = {f"data_{i}": x.data for i, x in enumerate(data)}
@@ -100,16 +105,18 @@ def sample(
     return idata
 
 
-def _is_data(x: Any) -> bool:
+def _is_data(x: Any, user: Apply, same_shapes: bool) -> bool:
     if not isinstance(x, TensorConstant) or not x.data.size:
         return False
+    if same_shapes and not isinstance(user.op, Elemwise) and x.dtype[0] != "f":
+        return False  # A shape or an index.
     if x.data.size > 1:
         return True
     number = abs(x.data.item())
     return number > _STRUCTURAL_INTEGERS if x.dtype[0] != "f" else number not in _STRUCTURAL
 
 
-def _outline(graph: FunctionGraph) -> tuple[Any, list[TensorConstant]]:
+def _outline(graph: FunctionGraph, same_shapes: bool) -> tuple[Any, list[TensorConstant]]:
     """A description of the graph that leaves out the data, and those data."""
     numbers = {x: i for i, x in enumerate(graph.inputs)}
     data: list[TensorConstant] = []
@@ -119,8 +126,8 @@ def _outline(graph: FunctionGraph) -> tuple[Any, list[TensorConstant]]:
         for x in node.inputs:
             if x in numbers:
                 arguments.append(numbers[x])
-            elif _is_data(x):
-                arguments.append((x.dtype, x.type.broadcastable))
+            elif _is_data(x, node, same_shapes):
+                arguments.append((x.dtype, x.data.shape if same_shapes else x.type.broadcastable))
                 data.append(x)
             elif isinstance(x, TensorConstant):
                 arguments.append((x.type, tuple(x.data.ravel().tolist())))
@@ -131,8 +138,14 @@ def _outline(graph: FunctionGraph) -> tuple[Any, list[TensorConstant]]:
     return tuple(steps), data
 
 
-def _compile(graph: FunctionGraph, data: list[Any], centre: dict[str, np.ndarray]) -> Any:
+def _compile(
+    graph: FunctionGraph, data: list[Any], centre: dict[str, np.ndarray], same_shapes: bool
+) -> Any:
     import nutpie
+
+    def _input(name: str, value: np.ndarray) -> Any:
+        shape = tuple(n if same_shapes or n == 1 else None for n in value.shape)
+        return pytensor.shared(value, name, shape=shape)
 
     with pm.Model(model=None) as general:
         made = {}
@@ -141,7 +154,10 @@ def _compile(graph: FunctionGraph, data: list[Any], centre: dict[str, np.ndarray
             made[x] = x.type.filter_variable(moved)
         inputs = (_input(f"data_{i}", x.data) for i, x in enumerate(data))
         for node in graph.toposort():
-            arguments = [next(inputs) if _is_data(x) else made.get(x, x) for x in node.inputs]
+            arguments = [
+                next(inputs) if _is_data(x, node, same_shapes) else made.get(x, x)
+                for x in node.inputs
+            ]
             for old, new in zip(node.outputs, node.op.make_node(*arguments).outputs, strict=True):
                 made[old] = _broadcasting_like(old, new)
         pm.Potential("density", made[graph.outputs[0]])
@@ -156,7 +172,3 @@ def _broadcasting_like(old: Any, new: Any) -> Any:
 
 def _ones(x: Any) -> tuple[bool, ...]:
     return getattr(x.type, "broadcastable", ())
-
-
-def _input(name: str, value: np.ndarray) -> Any:
-    return pytensor.shared(value, name, shape=tuple(1 if n == 1 else None for n in value.shape))

@@ -29,10 +29,14 @@ type Sampler = str | Callable[[Any], Any]
 
 
 class Effort(NamedTuple):
-    """How hard NUTS works by default: its target acceptance, and transitions per draw kept."""
+    """How hard NUTS works by default: its target acceptance, and transitions per draw kept.
+
+    ``same_shapes`` says that no array grows with the sample, which ``reuse.sample`` can use.
+    """
 
     target_accept: float = 0.9
     transitions: int = 1
+    same_shapes: bool = False
 
 
 @dataclass(frozen=True)
@@ -145,8 +149,8 @@ def by_nuts(sampler: str, run: Run, effort: Effort) -> xr.DataTree:
     if "target_accept" not in run.options.get("nuts", {}):
         defaults["target_accept"] = effort.target_accept
     if (every := effort.transitions) == 1:
-        return _nuts(run, defaults)
-    idata = _nuts(replace(run, draws=run.draws * every), defaults)
+        return _nuts(run, defaults, effort)
+    idata = _nuts(replace(run, draws=run.draws * every), defaults, effort)
     diverged = idata["sample_stats/diverging"].coarsen(draw=every, boundary="trim").max().values
     for name, group in list(idata.children.items()):
         if "draw" in group.dims and not name.startswith("warmup"):
@@ -156,14 +160,13 @@ def by_nuts(sampler: str, run: Run, effort: Effort) -> xr.DataTree:
     return idata
 
 
-def _nuts(run: Run, defaults: dict[str, Any]) -> xr.DataTree:
+def _nuts(run: Run, defaults: dict[str, Any], effort: Effort) -> xr.DataTree:
     options = defaults | dict(run.options)
     plain = {*chains.OPTIONS, "target_accept", "nuts", "nuts_sampler"}.issuperset(options)
     if reuse.wanted.get() and plain and options.get("nuts_sampler", "nutpie") == "nutpie":
         settings = {"target_accept": options.get("target_accept"), **options.get("nuts", {})}
-        if (
-            idata := reuse.sample(run.draws, run.tune, run.chains, run.rng, **settings)
-        ) is not None:
+        length = run.draws, run.tune, run.chains
+        if (idata := reuse.sample(*length, run.rng, effort.same_shapes, **settings)) is not None:
             return idata
     return run.sample(**defaults)
 

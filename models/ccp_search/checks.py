@@ -11,6 +11,7 @@ from ..parameters import Parameter
 from ..priors import frozen, is_number
 from .data import Careers, check_informative
 from .options import Options
+from .records import Records
 
 MAX_TYPES, MAX_PERIODS = 6, 60
 BINS = (5, 200)  # (5.7) has four parameters.
@@ -26,17 +27,23 @@ def within(name: str, value: Any, least: int, most: int) -> int:
     return int(value)
 
 
+def checked_bins(bins: Any, least: int = BINS[0]) -> int | tuple[float, ...]:
+    """Their number, or their wages."""
+    if is_number(bins):
+        return within("wage_bins", bins, least, BINS[1])
+    levels = Parameter(1.0, shape=(None,), structure="increasing").checked_value("wage_bins", bins)
+    within("The number of wage_bins", len(levels), least, BINS[1])
+    return frozen(levels)
+
+
 def checked_options(options: Options) -> dict[str, Any]:
     """The options, as plain values that can be hashed and saved."""
     if options.acceptance not in ("rising", "hazard"):
         raise SpecificationError(unknown("acceptance", options.acceptance, ("rising", "hazard")))
-    periods, bins = within("periods", options.periods, 1, MAX_PERIODS), options.wage_bins
-    if is_number(bins):
-        bins = within("wage_bins", bins, *BINS)
-    else:
-        levels = Parameter(1.0, shape=(None,), structure="increasing")
-        bins = frozen(levels.checked_value("wage_bins", bins))
-        within("The number of wage_bins", len(bins), *BINS)
+    periods, bins = (
+        within("periods", options.periods, 1, MAX_PERIODS),
+        checked_bins(options.wage_bins),
+    )
     if (floor := options.minimum_wage) is not None:
         shape = () if is_number(floor) else (periods,)
         floor = frozen(Parameter(1.0, shape=shape).checked_value("minimum_wage", floor))
@@ -103,7 +110,7 @@ def refuse_walls(data: Careers) -> None:
         )
 
 
-def limit_prediction(data: Careers, n: int, draws: int) -> None:
+def limit_prediction(data: Careers | Records, n: int, draws: int) -> None:
     """Refuse a prediction that would not fit in memory."""
     if data.kind == "spells" and n * draws > MAX_PREDICTED:
         raise SpecificationError(

@@ -169,9 +169,7 @@ def read_careers(table: Table, options: Options) -> Careers:
     employed, moved, time = records.employed, records.moved, records.time
     events = records.count if records.kind == "counts" else 1.0
 
-    # A spell of exactly d days ends on day d, whatever single precision made of d / 365.
-    ending = np.ceil(time / DAY * (1 - 2e-7) - 1e-6)
-    day = records.day if records.kind == "counts" else ending.astype(int)
+    day = records.day if records.kind == "counts" else records.last_day
     late = ~employed & (day > options.horizon)
     day = np.clip(day, 1, options.horizon) - 1
     entries: list[tuple[np.ndarray, Any, Any]] = [

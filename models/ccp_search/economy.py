@@ -75,6 +75,51 @@ class Hazards:
         np.fill_diagonal(self.state_changes, 0.0)
         Parameter(1.0).checked_value("step", self.step)
 
+    def simulate(
+        self, n: int, years: float, random_seed: int | Generator | None = None
+    ) -> pd.DataFrame:
+        """Simulated spells of ``n`` workers, who begin newly unemployed in the first state.
+
+        All share one path of the aggregate state, and a change of it censors every spell.
+        ``elapsed`` is the time unemployed before the row began. States, job types and wage bins
+        count from 1.
+        """
+        if self.exits is None:
+            raise SpecificationError("A simulation needs Hazards(exits=...).")
+        n, rng = within("n", n, 1, MAX_UNITS), generator(random_seed)
+        left = Parameter(1.0, at_most=1000.0).checked_value("years", years)
+        states, kinds, wages = self.moves.shape[:3]
+        if left * self.state_changes.sum(axis=1).max() * n > 3 * MAX_UNITS:
+            raise SpecificationError("The state changes too often for so many workers and years.")
+        job, waited, state, parts = np.full(n, OUT_OF_WORK), np.zeros(n), 0, []
+        while left > 0:
+            pace = self.state_changes[state].sum()
+            length = min(left, rng.exponential(1 / pace)) if pace else left
+            rates = Rates(
+                self.moves[state].reshape(kinds * wages, -1),
+                self.within_firm[state].reshape(kinds * wages, -1),
+                np.repeat(self.separation[state], wages),
+                self.exits[:, state].reshape(-1, kinds * wages),
+                self.step,
+            )
+            parts.append(follow(rng, rates, job, waited, length).assign(aggregate_state=state + 1))
+            left -= length
+            state = int(rng.choice(states, p=self.state_changes[state] / pace)) if pace else state
+        spells = pd.concat(parts).sort_values("id", kind="stable", ignore_index=True)
+        now = spells["job"].where(spells["job"] != OUT_OF_WORK)
+        later = spells["next_job"].where(
+            (spells["next_job"] != OUT_OF_WORK) & (spells["ending"] > 0)
+        )
+        return spells[["id", "aggregate_state", "elapsed", "duration"]].assign(
+            state=pd.Categorical.from_codes(now.isna().astype(int), STATES),
+            job_type=now // wages + 1,
+            wage_bin=now % wages + 1,
+            destination=pd.Categorical.from_codes(spells["ending"], ENDINGS),
+            next_job_type=later // wages + 1,
+            next_wage_bin=later % wages + 1,
+            simulated=True,
+        )
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Economy:
@@ -183,45 +228,8 @@ class Economy:
     def simulate(
         self, n: int, years: float, random_seed: int | Generator | None = None
     ) -> pd.DataFrame:
-        """Simulated spells of ``n`` workers, who begin newly unemployed in the first state.
-
-        All share one path of the aggregate state, and a change of it censors every spell.
-        ``elapsed`` is the time unemployed before the row began. States, job types and wage bins
-        count from 1.
-        """
-        n, rng = within("n", n, 1, MAX_UNITS), generator(random_seed)
-        left = Parameter(1.0, at_most=1000.0).checked_value("years", years)
-        hazards, (states, kinds, wages) = self.hazards(), self.offers.shape
-        if left * self.state_changes.sum(axis=1).max() * n > 3 * MAX_UNITS:
-            raise SpecificationError("The state changes too often for so many workers and years.")
-        job, waited, state, parts = np.full(n, OUT_OF_WORK), np.zeros(n), 0, []
-        while left > 0:
-            pace = self.state_changes[state].sum()
-            length = min(left, rng.exponential(1 / pace)) if pace else left
-            rates = Rates(
-                hazards.moves[state].reshape(kinds * wages, -1),
-                self.within_firm[state].reshape(kinds * wages, -1),
-                np.repeat(self.separation[state], wages),
-                hazards.exits[:, state].reshape(-1, kinds * wages),
-                self.step,
-            )
-            parts.append(follow(rng, rates, job, waited, length).assign(aggregate_state=state + 1))
-            left -= length
-            state = int(rng.choice(states, p=self.state_changes[state] / pace)) if pace else state
-        spells = pd.concat(parts).sort_values("id", kind="stable", ignore_index=True)
-        now = spells["job"].where(spells["job"] != OUT_OF_WORK)
-        later = spells["next_job"].where(
-            (spells["next_job"] != OUT_OF_WORK) & (spells["ending"] > 0)
-        )
-        return spells[["id", "aggregate_state", "elapsed", "duration"]].assign(
-            state=pd.Categorical.from_codes(now.isna().astype(int), STATES),
-            job_type=now // wages + 1,
-            wage_bin=now % wages + 1,
-            destination=pd.Categorical.from_codes(spells["ending"], ENDINGS),
-            next_job_type=later // wages + 1,
-            next_wage_bin=later % wages + 1,
-            simulated=True,
-        )
+        """``Hazards.simulate``, at this economy's hazards."""
+        return self.hazards().simulate(n, years, random_seed)
 
     @property
     def _offer_rates(self) -> np.ndarray:

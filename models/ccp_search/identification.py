@@ -90,7 +90,7 @@ def job_choices(hazards: Hazards) -> JobChoices:
     if not ((acceptance > 0).all() and (acceptance < 1).all() and (growth > 0).all()):
         raise IdentificationError(
             "These hazards imply acceptance probabilities outside (0, 1), so they are too noisy "
-            "for the closed forms or do not come from this model. Merge bins, or use CCPSearch."
+            "for the closed forms or do not come from this model. Merge bins or job types."
         )
     odds = special.logit(acceptance).reshape(states, -1, rates[0, 0, 0].size)
     gaps = (odds.mean(axis=1) - odds.mean(axis=2)) / 2  # (3.3). The costs cancel.

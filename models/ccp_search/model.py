@@ -50,6 +50,7 @@ from .market import markets_of
 from .options import Options
 from .outcomes import Outcomes, Result
 from .policy import MAX_SHIFT
+from .register import RegisterTables
 from .shares import shares_of
 
 if TYPE_CHECKING:
@@ -188,6 +189,23 @@ class CCPSearch(Options, Model[Careers]):
         table = records.in_unit(as_counts(read.totals, read.grid, read.bins), self.time_unit)
         return table.assign(simulated=True) if "simulated" in read.frame else table
 
+    def describe_register(
+        self, data: object, *, columns: Columns = None, weights: str | None = None
+    ) -> RegisterTables:
+        """The paper's descriptive ``table`` 1 to 4 and its ``figure`` 1, for any register.
+
+        They use this model's wage bins, minimum wage, periods and horizon, and need no fit.
+        """
+        (table := self._table(data, columns, weights)).require("duration")
+        read = records.read_records(table, self.periods, self.time_unit, general=True)
+        warn_of(table.doubts(read.frame.columns))
+        return RegisterTables(self, read)
+
+    def money(self, result: Result, level: float = 0.95) -> pd.DataFrame:
+        """The switching cost in years of pay and in money, from a fit or from ``mle``."""
+        level = probability("level", level)
+        return outcomes.money_table(Outcomes.of(self, result, draws=None), level)
+
     def employed_table(self, result: Result, level: float = 0.95) -> pd.DataFrame:
         """Table 5, from the result of ``fit`` or ``mle``."""
         level = probability("level", level)
@@ -291,7 +309,7 @@ class CCPSearch(Options, Model[Careers]):
         return plots.PLOTS
 
     def _tables(self) -> Mapping[str, Callable[..., pd.DataFrame]]:
-        tables = self.employed_table, self.exit_table, self.paths, self.sensitivity
+        tables = self.employed_table, self.exit_table, self.paths, self.sensitivity, self.money
         named = {table.__name__: table for table in tables}
         return named | {"outcomes": self._outcomes, "elasticity": self._elasticity}
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,19 @@ from scipy import special
 
 from laborzoo.errors import SpecificationError
 from laborzoo.results.fit import Fit
+from laborzoo.results.noted import noted
 from laborzoo.step_methods.ccp_search import cells as at
 
+from . import money
 from .data import Careers
 from .estimate import SearchEstimate
 from .market import Market, Search, markets_of
 from .options import Options
+from .register import bands
 
 type Result = Fit | SearchEstimate
 
 DRAWS = 400
-DURATION_BANDS = (30, 60, 90, 180)
 
 
 @dataclass(frozen=True)
@@ -107,13 +108,24 @@ def employed_table(outcomes: Outcomes, level: float) -> pd.DataFrame:
     return _frame(band, pd.MultiIndex.from_tuples(names, names=["parameter", "type"]))
 
 
+def money_table(outcomes: Outcomes, level: float) -> pd.DataFrame:
+    """The switching cost, at the mean of the bins' wages over the data's time in work."""
+    data, cells = outcomes.data, outcomes.data.cells
+    held = data.totals[cells.time : cells.moves].reshape(2, -1).sum(axis=0)
+    wage = float(np.average(data.bins.levels, weights=held))
+
+    def entries(markets: Sequence[Market]) -> dict[str, float]:
+        return money.priced(markets[0].row[at.UTILITY], wage, {None: markets[0].row[at.COST]}, {})
+
+    names = pd.Index(list(entries(outcomes.point or outcomes.draws[0])), name="outcome")
+    band = outcomes.band(lambda markets: list(entries(markets).values()), level)
+    return noted(_frame(band, names), *money.notes(wage))
+
+
 def exit_table(outcomes: Outcomes) -> pd.DataFrame:
     """Table 6, computed and not simulated. Types enter unemployment in proportion to πδ."""
     levels, horizon = outcomes.data.bins.levels, outcomes.horizon
-    ends = [0, *(end for end in DURATION_BANDS if end < horizon), horizon]
-    spans = {"overall": slice(0, horizon)}
-    spans |= {f"{a + 1}-{b}": slice(a, b) for a, b in pairwise(ends)}
-    days = np.arange(1, horizon + 1)
+    spans, days = bands(horizon), np.arange(1, horizon + 1)
 
     def table(markets: Sequence[Market]) -> dict[tuple[str, str], list[float]]:
         groups = {f"type {r + 1}": m.inflow * m.search.exits for r, m in enumerate(markets)}
@@ -144,6 +156,9 @@ PATHS: dict[str, Callable[[Market, Search, np.ndarray], np.ndarray]] = {
     "offered_wage": lambda market, search, levels: search.offers @ levels,
     "accepted_wage": lambda market, search, levels: (
         search.hazards @ levels / search.hazards.sum(axis=1)
+    ),
+    "accepted_over_offered": lambda market, search, levels: (
+        search.hazards @ levels / search.hazards.sum(axis=1) / (search.offers @ levels)
     ),
     "value": lambda market, search, levels: market.unemployment_value(search)[:-1],
     "flow": lambda market, search, levels: market.flow(search),

@@ -21,6 +21,7 @@ _PATHS = {
     "arrival": ("Offer arrival rate in unemployment", "offers per year"),
     "job_finding": ("Job-finding rate", "exits per year"),
     "acceptance": ("Acceptance in unemployment", "share of offers accepted"),
+    "accepted_over_offered": ("Selectivity in unemployment", "mean accepted over offered wage"),
     "value": ("Value of unemployment, $V_0(t)$", "utility"),
     "flow": ("Flow payoff of unemployment, $b(t)$", "utility per year"),
 }

@@ -18,7 +18,8 @@ from laborzoo.step_methods.ccp_search.cells import DAY
 COLUMNS = ("state", "next_wage", "wage_bin", "next_wage_bin", "exposure", "day")
 STATES = ("employed", "unemployed")
 DESTINATIONS = ("censored", "job", "unemployment")
-CENSORED, JOB, UNEMPLOYMENT = range(3)
+ALL_DESTINATIONS = (*DESTINATIONS, "within_firm")
+CENSORED, JOB, UNEMPLOYMENT, WITHIN_FIRM = range(4)
 _LONGEST_SPELL = 100
 _DAYS = {"day": 1, "week": 7, "fortnight": 14}
 
@@ -42,11 +43,21 @@ class Records:
     frame: pd.DataFrame
     notes: tuple[str, ...]
     survey: Survey | None
+    entry: np.ndarray  # The part of a spell's duration that passed before it was watched.
 
     @property
     def moved(self) -> np.ndarray:
-        """The rows that end in a new job."""
-        return self.destination == JOB
+        """The rows that end in a new job, at any firm."""
+        return (self.destination == JOB) | self.moved_within
+
+    @property
+    def moved_within(self) -> np.ndarray:
+        return self.destination == WITHIN_FIRM
+
+    @property
+    def last_day(self) -> np.ndarray:
+        """A spell of exactly d days ends on day d, whatever single precision made of d / 365."""
+        return np.ceil(self.time / DAY * (1 - 2e-7) - 1e-6).astype(int)
 
     @property
     def first_job(self) -> np.ndarray:
@@ -75,17 +86,29 @@ def single(wages: ArrayLike) -> np.ndarray:
     return np.minimum(wages, 1e38).astype(np.float32)
 
 
-def read_records(table: Table, periods: int, unit: str | None = None) -> Records:
-    """Check each row, and tell from the columns which kind of data they are."""
+def read_records(
+    table: Table, periods: int, unit: str | None = None, general: bool = False
+) -> Records:
+    """Check each row, and tell from the columns which kind of data they are.
+
+    The ``general`` model also takes moves within the firm, and late entry.
+    """
     table.require("wage")
     table.require("next_wage")
     kind = "counts" if "exposure" in table else "spells" if "duration" in table else "moves"
     if kind != "moves":
         table.require("destination")
     unemployed = _codes(table, "state", dict(zip(STATES, (0, 1), strict=True)), absent=0) == 1
-    words = {"": CENSORED} | {word: code for code, word in enumerate(DESTINATIONS)}
+    known = ALL_DESTINATIONS if general else DESTINATIONS
+    words = {"": CENSORED} | {word: code for code, word in enumerate(known)}
     destination = _codes(table, "destination", words, absent=JOB)
-    employed, moved = ~unemployed, destination == JOB
+    employed, moved = ~unemployed, np.isin(destination, (JOB, WITHIN_FIRM))
+    table.refuse(
+        unemployed & (destination == WITHIN_FIRM),
+        "unemployed row",
+        "said to move within a firm",
+        "Use 'job'.",
+    )
     table.refuse(
         unemployed & (destination == UNEMPLOYMENT),
         "unemployed row",
@@ -118,14 +141,16 @@ def read_records(table: Table, periods: int, unit: str | None = None) -> Records
     columns: dict[str, Any] = {
         "state": pd.Categorical.from_codes(unemployed.astype(np.int8), STATES),
         "wage": np.where(employed, wage, np.nan),
-        "destination": pd.Categorical.from_codes(destination, DESTINATIONS),
+        "destination": pd.Categorical.from_codes(destination, known),
         "next_wage": np.where(moved, next_wage, np.nan),
     }
     columns |= {"completed": ended} if "completed" in table else {}
     count = _counts(table, kind, destination)
     time, day, worker = np.zeros(len(table)), np.zeros(len(table), int), np.arange(len(table))
+    entry = np.zeros(len(table))
     if kind == "spells":
-        columns["duration"] = time = _durations(table, unit)
+        time, entry = _durations(table, unit, late_entry=general)
+        columns |= {"duration": time} | ({"duration_at_entry": entry} if entry.any() else {})
         if "id" in table:
             worker, columns["id"] = _workers(table, count), table.frame["id"].array
     elif kind == "counts":
@@ -160,7 +185,8 @@ def read_records(table: Table, periods: int, unit: str | None = None) -> Records
     survey, mass = _survey(table, kind, worker, count)
     frame = pd.DataFrame(columns | (survey.columns if survey else {}))
     arrays = wage, next_wage, time * years_in(unit), day, count, mass, worker, period
-    return Records(table, kind, employed, destination, *arrays, frame, tuple(notes), survey)
+    rest = frame, tuple(notes), survey, entry * years_in(unit)
+    return Records(table, kind, employed, destination, *arrays, *rest)
 
 
 def _survey(
@@ -210,8 +236,9 @@ def _counts(table: Table, kind: str, destination: np.ndarray) -> np.ndarray:
     return Table(table.frame.assign(count=events), table.origin).counts()
 
 
-def _durations(table: Table, unit: str | None) -> np.ndarray:
-    duration, units = read_durations(table).least, f"{unit or 'year'}s"
+def _durations(table: Table, unit: str | None, late_entry: bool) -> tuple[np.ndarray, np.ndarray]:
+    seen = read_durations(table, late_entry=late_entry)
+    duration, units = seen.least, f"{unit or 'year'}s"
     table.refuse(np.isnan(duration), "duration", "missing", f"Give each its length in {units}.")
     table.refuse(
         duration * years_in(unit) > _LONGEST_SPELL,
@@ -219,7 +246,7 @@ def _durations(table: Table, unit: str | None) -> np.ndarray:
         f"above {_LONGEST_SPELL} years",
         f"Durations are in {units}. If yours are not, give the model their time_unit.",
     )
-    return duration
+    return duration, seen.entry
 
 
 def _exposures(table: Table, destination: np.ndarray) -> np.ndarray:

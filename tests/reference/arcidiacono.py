@@ -301,3 +301,41 @@ def careers(rng, markets, params, wages, floors, n, years=2.0):
             left[out] -= time
             who, wage, left = who[end == "job"], wages[later[end == "job"]], left[end == "job"]
     return pd.concat(parts).sort_values("id", kind="stable", ignore_index=True)
+
+
+def register(rng, hazards, wages, n, years):
+    """Spells of the general model in one aggregate state, from competing exponential clocks.
+
+    Workers begin unemployed. A clock of unemployment is wound again at the end of each stretch.
+    """
+    moves, within = (hazards[name][0] for name in ("moves", "within_firm"))
+    kinds, bins = moves.shape[:2]
+    jobs, step, exits = kinds * bins, hazards["step"], hazards["exits"][:, 0]
+    layoffs = np.repeat(hazards["separation"][0], bins)
+    in_work = np.column_stack([moves.reshape(jobs, jobs), within.reshape(jobs, jobs), layoffs])
+    idle = np.pad(exits.reshape(-1, jobs), [(0, 0), (0, jobs + 1)])
+    rates = np.vstack([in_work, idle])  # A place from ``jobs`` up is a stretch of unemployment.
+    who, place, now, began, rows = np.arange(n), np.full(n, jobs), np.zeros(n), np.zeros(n), []
+    while who.size:
+        with np.errstate(divide="ignore"):
+            clocks = rng.exponential(size=(who.size, 2 * jobs + 1)) / rates[place]
+        event, rings = clocks.argmin(axis=1), now + clocks.min(axis=1)
+        ages = np.where((place >= jobs) & (place < len(rates) - 1), now + step, np.inf)
+        now = np.minimum(np.minimum(rings, ages), years)
+        ended, over = now == rings, now == years
+        row = [who, place, np.where(ended, event, -1), now - began]
+        rows.append(np.column_stack(row)[ended | over])
+        place = np.where(ended, np.where(event == 2 * jobs, jobs, event % jobs), place + 1)
+        began = np.where(ended, now, began)
+        who, place, now, began = (x[~over] for x in (who, place, now, began))
+    who, place, event, duration = np.vstack(rows).T
+    place, event = place.astype(int), event.astype(int)
+    held, hired = np.where(place < jobs, place, -1), np.where(event < 2 * jobs, event, -1)
+    columns = {"id": who.astype(int), "duration": duration, "simulated": True}
+    columns["state"] = pd.Categorical.from_codes(1 * (held < 0), ["employed", "unemployed"])
+    endings = ["censored", "job", "within_firm", "unemployment"]
+    columns["destination"] = pd.Categorical.from_codes(event // jobs + 1, endings)
+    for prefix, job in {"": held, "next_": hired}.items():
+        columns[f"{prefix}job_type"] = np.where(job < 0, np.nan, job % jobs // bins + 1)
+        columns[f"{prefix}wage"] = np.where(job < 0, np.nan, np.asarray(wages)[job % bins])
+    return pd.DataFrame(columns).sort_values("id", kind="stable", ignore_index=True)

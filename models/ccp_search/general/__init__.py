@@ -1,0 +1,1 @@
+"""The general model of Arcidiacono, Gyetvai, Maurel and Jardim (2023), §2 and §3."""
