@@ -49,7 +49,7 @@ class LikelihoodRatio(Displayed):
 def likelihood_ratio_test(
     null: Model, alternative: Model, data: object, *, columns: Columns = None, **mle_options: Any
 ) -> LikelihoodRatio:
-    """Test a model against one that contains it, as Christensen and Kiefer test exponential offers.
+    """Test a model against one that contains it, such as exponential offers against gamma.
 
     ``null`` may fix parameters that ``alternative`` frees, lack terms of its formulas, or have
     an option that is a special case of the other's. Further arguments go to both ``mle``.

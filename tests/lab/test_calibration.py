@@ -107,8 +107,8 @@ def test_shared_code_that_is_not_the_models_density_is_not_used(monkeypatch):
     assert abs(z_of_mean(sample(3.3).posterior["x"].values, 3.3)) < Z
     outline = reuse._outline
 
-    def blind(graph):
-        key, data = outline(graph)
+    def blind(*arguments):
+        key, data = outline(*arguments)
         return key, [x.type.make_constant(x.data + 1) for x in data]
 
     monkeypatch.setattr(reuse, "_outline", blind)

@@ -30,7 +30,8 @@ def closed_forms(data: Register, bootstrap: int, level: float, rng: Generator) -
         way_out = "Try a lower offer_tilt, or use fit."  # What can still fail is the restriction.
         estimate = _estimate(data, data.counts)
     except IdentificationError as error:
-        raise IdentificationError(f"{error} {way_out}") from None
+        cause = str(error).partition(" Merge ")[0]  # Our advice knows the counts.
+        raise IdentificationError(f"{cause} {way_out}") from None
     resamples, failed = [], 0
     for _ in range(bootstrap):
         try:
