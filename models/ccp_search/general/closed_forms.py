@@ -56,7 +56,7 @@ def closed_forms(data: Register, bootstrap: int, level: float, rng: Generator) -
 
 
 def _hazards(data: Register, counts: Cells[np.ndarray]) -> Hazards:
-    rates = Cells._make(n / time for n, time in zip(counts, data.exposure, strict=True))
+    rates = Cells(*(n / time for n, time in zip(counts, data.exposure, strict=True)))
     return hazards_of(rates, data.layout, data.exposure.layoffs)
 
 

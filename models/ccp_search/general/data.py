@@ -107,7 +107,7 @@ class Register:
 
     @cached_property
     def counts(self) -> Cells[np.ndarray]:
-        found = Cells._make(np.zeros(time.shape, int) for time in self.exposure)
+        found = Cells(*(np.zeros(time.shape, int) for time in self.exposure))
         for total, (rows, cell) in zip(found, self.events, strict=True):
             np.add.at(total, cell, self.records.count[rows])
         return found

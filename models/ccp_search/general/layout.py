@@ -77,9 +77,10 @@ class Layout:
         return np.maximum(place, place.T).repeat(bins, 0).repeat(bins, 1)
 
     @property
-    def changes(self) -> tuple[np.ndarray, ...]:
+    def changes(self) -> tuple[np.ndarray, np.ndarray]:
         """The job and the next job of each element of ``within_firm``."""
-        return np.nonzero(~np.eye(len(self.coords["job"]), dtype=bool))
+        job, next_job = np.nonzero(~np.eye(len(self.coords["job"]), dtype=bool))
+        return job, next_job
 
     @cached_property
     def coords(self) -> dict[str, list[object]]:

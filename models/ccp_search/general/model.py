@@ -162,7 +162,7 @@ class GeneralCCPSearch(Options, Model[Register]):
         # Given the time at risk, the spells have the likelihood of Poisson counts.
         cells = zip(Cells._fields, rates, data.exposure, data.counts, _CELLS, strict=True)
         for name, rate, time, count, dims in cells:
-            at = (slice(None), *layout.changes) if name == "moves_within" else ...
+            at: Any = (slice(None), *layout.changes) if name == "moves_within" else ...
             if name != "moves_within" or "within_firm" in given:
                 pm.Poisson(name, rate[at] * time[at], observed=count[at], dims=given.dims(*dims))
 

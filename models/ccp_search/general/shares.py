@@ -22,7 +22,7 @@ _EXITS = "Try another offer_tilt, or more stretches."
 def shares(data: Register, draws: Sequence[Cells[np.ndarray]], rng: Generator) -> list[Shares]:
     """Aggregate states are pooled. Moves within the firm have a rate for each cell, and so fit."""
     coords, bins = data.layout.coords, data.layout.wages.size
-    replicas = [Cells._make(map(rng.poisson, map(np.multiply, x, data.exposure))) for x in draws]
+    replicas = [Cells(*map(rng.poisson, map(np.multiply, x, data.exposure))) for x in draws]
     jobs, level = coords["job"], np.arange(len(coords["job"])) % bins
     ways = {"go to a lower bin": -1, "stay in their bin": 0, "go to a higher bin": 1}
     step, time = np.sign(level - level[:, None]), data.exposure.layoffs.sum(axis=0)
