@@ -9,6 +9,7 @@ from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -70,12 +71,14 @@ def sample(
     rewrite_graph(graph, include=("useless",), custom_rewrite=topo_constant_folding)
     key, data = _outline(graph, same_shapes)
     key = key, tuple(x.shape for x in centre.values())
+    arrays = [*centre.values(), *(x.data for x in data)]
+    fixed = [same_shapes or i < len(centre) or x.size == 1 for i, x in enumerate(arrays)]
+    values = {f"data_{i}": x for i, x in enumerate(arrays) if not fixed[i]}
+    values["packed"] = np.concatenate([x.ravel() for x in compress(arrays, fixed)], dtype=float)
     if key not in _COMPILED:
-        _COMPILED[key] = _compile(graph, data, centre, same_shapes)
+        _COMPILED[key] = _compile(graph, _inputs(arrays, values), same_shapes)
         if len(_COMPILED) > _KEPT:
             _COMPILED.popitem(last=False)
-    values = {f"data_{i}": x.data for i, x in enumerate(data)}
-    values |= {f"centre_{i}": x for i, x in enumerate(centre.values())}
     used = [x.name for x in _COMPILED[key].shared_var_keys]  # Rewrites can remove an input.
     began = time.perf_counter()
     trace = nutpie.sample(
@@ -138,21 +141,28 @@ def _outline(graph: FunctionGraph, same_shapes: bool) -> tuple[Any, list[TensorC
     return tuple(steps), data
 
 
-def _compile(
-    graph: FunctionGraph, data: list[Any], centre: dict[str, np.ndarray], same_shapes: bool
-) -> Any:
-    import nutpie
+def _inputs(arrays: list[np.ndarray], values: dict[str, np.ndarray]) -> Iterator[Any]:
+    """A variable for each array. Those of a fixed shape are cut from one vector, because nutpie's
+    time to compile grows with the square of the number of shared variables."""
+    packed, end = pytensor.shared(values["packed"], "packed", shape=values["packed"].shape), 0
+    for i, x in enumerate(arrays):
+        if (name := f"data_{i}") in values:
+            yield pytensor.shared(x, name, shape=tuple(1 if n == 1 else None for n in x.shape))
+        else:
+            start, end = end, end + x.size
+            part = packed[start] if x.size == 1 else packed[start:end]
+            yield part.reshape(x.shape).astype(x.dtype.name)
 
-    def _input(name: str, value: np.ndarray) -> Any:
-        shape = tuple(n if same_shapes or n == 1 else None for n in value.shape)
-        return pytensor.shared(value, name, shape=shape)
+
+def _compile(graph: FunctionGraph, inputs: Iterator[Any], same_shapes: bool) -> Any:
+    """``inputs`` has the centre of each of the graph's inputs, and then its data."""
+    import nutpie
 
     with pm.Model(model=None) as general:
         made = {}
-        for i, (x, start) in enumerate(zip(graph.inputs, centre.values(), strict=True)):
-            moved = _input(f"centre_{i}", start) + pm.Flat(f"step_{i}", shape=start.shape)
-            made[x] = x.type.filter_variable(moved)
-        inputs = (_input(f"data_{i}", x.data) for i, x in enumerate(data))
+        for i, x in enumerate(graph.inputs):
+            start = next(inputs)
+            made[x] = x.type.filter_variable(start + pm.Flat(f"step_{i}", shape=start.type.shape))
         for node in graph.toposort():
             arguments = [
                 next(inputs) if _is_data(x, node, same_shapes) else made.get(x, x)
