@@ -41,7 +41,9 @@ def test_the_types_decide_the_mixture_and_the_exit_rate_unemployment(nlsy, fit, 
     found = quietly(result.sensitivity, assumptions=chosen, fit_options={"cores": 1})
     [types] = [x for x in result.assumptions if x.name == "types"]
     declared = {*types.decides} & {*map(variable_of, result.summary().index)}
-    assert {*map(variable_of, decided(found, "types"))} == declared | {"mean_duration"}
+    compared = {*map(variable_of, found.table.query("assumption == 'types'").index.unique(0))}
+    assert declared & compared == {"arrival"}  # The rest are by type, and change their meaning.
+    assert decided(found, "types") == {"arrival", "mean_duration"}
     assert found.table.loc["unemployment"].query("assumption == 'exit_rate'")["under"].item() > 0.04
     assert "notes" not in result.summary().attrs
     three = fit(lz.AlbrechtAxell(equilibrium=False), nlsy, **SHORT | {"draws": 4000})
@@ -69,7 +71,8 @@ def test_the_discount_decides_leisure_welfare_and_the_effects_of_a_benefit(fit, 
     policy = {"minimum_wage": [0, 215], "benefit_change": [0, 5]}
     found = quietly(result.sensitivity, assumptions={"discount": [0.92]}, fit_options=smc, **policy)
     rows, declared = decided(found, "discount"), result.assumptions[0]
-    assert {x for x in rows if not x.startswith("change in")} == {"leisure[0]"}
+    levels = {x for x in rows if not x.startswith("change in")}
+    assert levels == {"leisure[0]", "elasticity", "semi_elasticity"}
     assert "leisure" in declared.decides
     of_minimum = {x.split(",")[0] for x in rows if x.endswith("215.0, benefit_change = 0.0")}
     assert of_minimum == {f"change in {name}" for name in declared.effects}
