@@ -31,8 +31,8 @@ _FORMATS: dict[str, Callable[[DataFile, Collection[str]], Contents]] = {
     **dict.fromkeys(arrow.SUFFIXES, arrow.read_arrow),
 }
 _OF_ONE_MODEL = re.compile(
-    r"exited|schooling|enrolled|experience_\d+|employed|job_type|firm"
-    r"|state|day|exposure|next_wage|(next_)?wage_bin"
+    r"exited|schooling|enrolled|experience_\d+|employed|(next_)?job_type|firm"
+    r"|(aggregate_)?state|day|exposure|next_wage|(next_)?wage_bin"
 )
 
 
