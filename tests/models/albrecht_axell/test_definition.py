@@ -23,7 +23,7 @@ PLAIN = pytensor.compile.Mode("py", "fast_compile")
 TRUTH = reference.params_of(reference.REGULAR) | {"error_sd": 0.3}
 REGULAR = lz.AlbrechtAxell(3, discount=0.98)
 FORMULAS = {"log_productivity_mean": "~ college", "leisure": "~ (1 | region)"}
-VARIED = lz.AlbrechtAxell(3, discount=0.98, formulas=FORMULAS)
+VARIED = lz.AlbrechtAxell(3, discount=0.98, matching_exponent=2, formulas=FORMULAS)
 EFFECTS = {"log_productivity_mean_effects": [0.2], "leisure_region_factor": [0.9, 1.15]}
 PEOPLE = pd.DataFrame({"college": [0, 1, 1, 1, 0, 0], "region": list("nnnsss")})
 
