@@ -9,10 +9,13 @@ from .data.reader import read as read
 from .data.ties import spread_ties as spread_ties
 from .distributions import Above as Above
 from .distributions import AcceptedWage as AcceptedWage
+from .distributions import BargainedWage as BargainedWage
 from .distributions import Below as Below
 from .distributions import CareerChoice as CareerChoice
 from .distributions import EquilibriumWage as EquilibriumWage
 from .distributions import Job as Job
+from .distributions import LadderJob as LadderJob
+from .distributions import LadderWage as LadderWage
 from .distributions import MixedEquilibriumWage as MixedEquilibriumWage
 from .distributions import ReportedWage as ReportedWage
 from .distributions import Spell as Spell
@@ -38,8 +41,10 @@ from .models.albrecht_axell.model import AlbrechtAxell as AlbrechtAxell
 from .models.burdett_mortensen.model import BurdettMortensen as BurdettMortensen
 from .models.ccp_search.general.model import GeneralCCPSearch as GeneralCCPSearch
 from .models.ccp_search.model import CCPSearch as CCPSearch
+from .models.flinn_heckman.model import FlinnHeckman as FlinnHeckman
 from .models.geweke_keane.model import GewekeKeane as GewekeKeane
 from .models.geweke_keane.program import KeaneWolpin as KeaneWolpin
+from .models.job_ladder.model import JobLadder as JobLadder
 from .models.loading import load as load
 from .models.mccall.model import McCall as McCall
 from .models.priors import Prior as Prior

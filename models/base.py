@@ -38,7 +38,7 @@ from laborzoo.results.shares import Effort, Shares
 from laborzoo.step_methods import GibbsStep, Sweeper
 from laborzoo.step_methods.chains import data_groups
 
-from . import for_arviz, implied, people, weighting
+from . import compression, for_arviz, implied, people, weighting
 from .chosen import Chosen
 from .columns import Column, Rows, read_rows
 from .definition import Parameters
@@ -46,7 +46,7 @@ from .design import Design, Encoding, Formula, read_design, read_formulas
 from .gibbs import Definition, definitions, gibbs_step
 from .glossary import with_formulas
 from .parameters import FrozenMapping, FrozenPriors, Parameter, choose_priors
-from .priors import priors_to_json
+from .priors import Prior, priors_to_json
 from .problem import Data, design_of
 from .problem import Problem as Problem
 from .supplied import sort_out, stand_in
@@ -86,6 +86,7 @@ class Model[D: Data](Chosen, ABC):
     _spells: ClassVar[tuple[Timing, ...]] = ()  # The durations that it reads.
     _person: ClassVar[str | None] = None  # In a panel, the column that weights go with.
     _assumed: ClassVar[Mapping[str, str]] = {}  # By column, a note for when it is absent.
+    _is_plain_graph: ClassVar[bool] = False  # Whether NumPy runs its likelihood fast, uncompiled.
     priors: Any = field(default=None)
     wage_scale: float | None = None
     formulas: Any = None
@@ -120,7 +121,8 @@ class Model[D: Data](Chosen, ABC):
         """
         if pm.Model.get_context(error_if_none=False) is None:
             raise SpecificationError("Call define inside `with pm.Model():`, or use build.")
-        table, known = self._table(data, columns), self._all_parameters()
+        self = self._suited(table := self._table(data, columns))
+        known = self._all_parameters()
         priors, tensors = sort_out(parameters, known, len(table))
         if tensors and not self._is_open:
             raise SpecificationError(
@@ -199,7 +201,7 @@ class Model[D: Data](Chosen, ABC):
         began = time.perf_counter()
         run = sampling.Run(draws, tune, chains, generator(random_seed), sample_kwargs)
         sampling.check_name(sampler, self._own_samplers)
-        table = self._table(data, columns, weights, cluster)
+        self = self._suited(table := self._table(data, columns, weights, cluster))
         problem = self._knowing(None)._problem(table)  # These data set the centring.
         if len(problem.fixed) == len(problem.priors):
             raise SpecificationError("Every parameter is fixed. Give at least one a prior.")
@@ -256,7 +258,8 @@ class Model[D: Data](Chosen, ABC):
         self, data: object, params: Mapping[str, Any], *, columns: Columns = None
     ) -> np.ndarray:
         """One value per independent unit, with the latent variables integrated out."""
-        checked = self._read(self._table(data, columns))
+        self = self._suited(table := self._table(data, columns))
+        checked = self._read(table)
         self._warn_if_centred_afresh()
         return self._likelihood(checked)(self._checked(params))
 
@@ -272,7 +275,8 @@ class Model[D: Data](Chosen, ABC):
 
         ``weights`` and ``cluster`` are as in ``fit``.
         """
-        problem = self._problem(self._table(data, columns, weights, cluster))
+        self = self._suited(table := self._table(data, columns, weights, cluster))
+        problem = self._problem(table)
         return self._doubted(self._mle(problem), problem)
 
     def to_json(self) -> str:
@@ -322,7 +326,8 @@ class Model[D: Data](Chosen, ABC):
 
     def _likelihood(self, data: D) -> Callable[[dict[str, Any]], np.ndarray]:
         """A function from parameter values to each unit's log likelihood."""
-        return implied.likelihood(partial(self._at, data), data.units)
+        fixed = fixed_values(self.priors)
+        return implied.likelihood(partial(self._at, data), data.units, fixed, self._is_plain_graph)
 
     def _mle(self, problem: Problem[D]) -> Estimate:
         model = self._build(problem, guided=False)
@@ -373,6 +378,14 @@ class Model[D: Data](Chosen, ABC):
 
     # What a model may add.
 
+    def _suited(self, table: Table) -> Self:
+        """With any options that are left to the data filled in by ``_with``. A fit keeps them."""
+        return self
+
+    def _smooth_rows(self, problem: Problem[D]) -> int:
+        """The most ``smooth`` values in one market, if NUTS may try a quadrature rule for them."""
+        return 0
+
     def _needs(self, data: D) -> list[str]:
         """The optional parameters that these data bring in."""
         return []
@@ -399,7 +412,7 @@ class Model[D: Data](Chosen, ABC):
 
     def _notes_on(self, idata: xr.DataTree) -> list[str]:
         """Anything to tell the user about how the draws were made."""
-        return []
+        return compression.note(idata)
 
     def _derived_names(self) -> tuple[str, ...]:
         """Variables that a fit reports and that follow from the parameters."""
@@ -426,6 +439,9 @@ class Model[D: Data](Chosen, ABC):
     def _sample(
         self, problem: Problem[D], sampler: str, run: sampling.Run, keep_latent: bool
     ) -> xr.DataTree:
+        if sampler in sampling.NUTS and not keep_latent and (largest := self._smooth_rows(problem)):
+            build, effort = partial(self._build, problem, True), self._nuts_effort(problem)
+            return compression.by_nuts(build, largest, sampler, run, effort)
         with self._build(problem):
             if sampler in sampling.GIBBS:
                 steps = self.gibbs_steps(sampler, keep_latent=keep_latent)
@@ -505,6 +521,27 @@ class Model[D: Data](Chosen, ABC):
     def _with_priors(self, priors: Mapping[str, object]) -> Self:
         options = {name: x for name, x in self._options().items() if name not in priors}
         return type(self)(**options, priors={**self.priors, **priors})._knowing(self._encoding)
+
+    def _with(self, **changes: Any) -> Self:
+        """With other options, which do not count as the user's choice."""
+        known = self._all_parameters()
+        own = {n: p for n, p in self.priors.items() if known[n].optional or p != known[n].default}
+        other = type(self)(**self._options() | changes, priors=own)
+        other._set("_chosen", self._chosen)
+        return other._knowing(self._encoding)
+
+    def _adopt(self, name: str, estimated: Prior, in_priors: bool) -> None:
+        """For an option that is a parameter too: a number, a prior, or ``"estimate"``."""
+        given, parameter = getattr(self, name), self._parameters()[name]
+        is_free = isinstance(given, str) and given == "estimate"
+        given = parameter.checked_prior(name, estimated if is_free else given)
+        if not in_priors:
+            self._set("priors", FrozenPriors({**self.priors, name: given}))
+        elif given not in (parameter.default, self.priors[name]):
+            raise SpecificationError(
+                f"{name} is {given} as an option and {self.priors[name]} in priors. Give it once."
+            )
+        self._set(name, self.priors[name])
 
     def _refit(self, fit: Fit, alternative: Alternative, **options: Any) -> Fit:
         """It keeps the fit's wage scale, and those of the user's priors that still apply."""

@@ -59,7 +59,7 @@ def note(idata: xr.DataTree) -> list[str]:
     if "compression_error" not in found:
         return []
     return [
-        f"NUTS summed over {found['points'] + 2} weighted wages in each large market. At "
+        "NUTS summed over a few weighted wages in place of all those of each large market. At "
         f"{_CHECKS} posterior draws, that changed the log likelihood by at most "
         f"{found['compression_error']:.1g}."
     ]

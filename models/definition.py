@@ -18,7 +18,7 @@ from laborzoo.errors import SpecificationError
 from .design import Formula
 from .interventions import Edge, read_only, traceable, watch
 from .links import Link
-from .observed import LIMITS, Observed, ObservedRV
+from .observed import LIMITS, Observed, ObservedRV, Plain
 from .parameters import Parameter
 from .priors import Prior
 from .problem import Problem
@@ -124,6 +124,7 @@ class Parameters:
         dims: Sequence[str],
         *,
         among: np.ndarray | None = None,
+        cells: np.ndarray | None = None,
         kind: type[Observed] = Observed,
         smooth: bool = False,
         **recorded: np.ndarray,
@@ -133,11 +134,13 @@ class Parameters:
         Parameters
         ----------
         dist
-            The ``.dist()`` of one of our distributions, with parameters by market and no flags.
+            A ``.dist()``, with parameters by market and no flags.
         values, among
             A value for each unit, and which units have one.
         dims
             The first of these is labelled with the numbers of those units.
+        cells
+            Each unit's place among the parameters, if that is not its market.
         kind
             A subclass of ``Observed``, for a model whose density has a faster copy.
         smooth
@@ -153,23 +156,34 @@ class Parameters:
         kept = {
             k: x[who] for k, x in recorded.items() if k not in LIMITS or (x[who] < np.inf).any()
         }
+        bare = {"duration": {*kept}, "next_wage": set()}.get(name, {"top_code"})
         data = {
-            key: self.data(
-                key if name == "duration" or key == "top_code" else f"{name}_{key}", x, dims[0]
-            )
-            for key, x in kept.items()
+            k: self.data(k if k in bare else f"{name}_{k}", x, dims[0]) for k, x in kept.items()
         }
-        law = dist if isinstance(dist, Law) else law_of(dist)
-        assert law is not None
+        law = dist if isinstance(dist, Law) else law_of(dist) or Plain(dist)
         edges, parents = self._edges.get(name, []), set(ancestors(law.tensors().values()))
         walled = [x for x in self.model.root.free_RVs if set(edges) & set(_edges_of(x))]
         path = [x for x in self._reported if walled and x in parents]
         watched = watch(() if self.guided else self._summaries, path, walled, edges)
-        rows = np.asarray(values[who], dtype=float), self.design.market[who]
+        cells = self.design.market if cells is None else cells
+        rows = np.asarray(values[who], dtype=float), cells[who]
         weights, points = None if self.weights is None else self.weights[who], self.points * smooth
         observed = kind(name, law, *rows, kept, data, watched, points=points, weights=weights)
         rv = random_variable(observed, None, None, ObservedRV)
         self.model.register_rv(rv, name, observed=rows[0], dims=self.dims(*dims))
+
+    def split(
+        self, types: np.ndarray, count: int
+    ) -> tuple[np.ndarray, Callable[[TensorVariable], TensorVariable]]:
+        """Each unit's cell, where every market has so many types, for ``observe``; and a function
+        that lays out by cell a parameter whose last axis has the types, or has one value for all.
+        """
+        shape = self.design.shares.size, count
+
+        def by_cell(x: TensorVariable) -> TensorVariable:
+            return x.squeeze() if all(x.type.broadcastable) else (x + np.zeros(shape)).ravel()
+
+        return self.design.market * count + types, by_cell
 
     def observe_jointly(
         self,
@@ -451,7 +465,7 @@ class Parameters:
         own = self.variables[formula.name]
         dims = self.model.named_vars_to_dims.get(own.name, (None,))
         for group in formula.groups:
-            value = traceable(self.variables[formula.by(group)][:, None] * own)
+            value = traceable(formula.applied(self.variables[formula.by(group)], own))
             labelled = (self._groups(group), *dims) if dims[0] else None
             self._summaries.append(
                 pm.Deterministic(f"{formula.name}_by_{group}", value, dims=labelled)

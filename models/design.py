@@ -29,7 +29,7 @@ type Values = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Formula:
-    """One parameter's. On a vector it acts through one factor, which all the elements share."""
+    """One parameter's. The elements of a vector share one factor or shift."""
 
     name: str
     parameter: Parameter
@@ -46,11 +46,20 @@ class Formula:
 
     def by(self, group: str) -> str:
         """The variable that has an element for each group."""
-        return f"{self.name}_{group}_factor" if self.parameter.shape else f"{self.name}_by_{group}"
+        if not self.parameter.shape:
+            return f"{self.name}_by_{group}"
+        return f"{self.name}_{group}_{'factor' if self.link is Link.LOG else 'shift'}"
 
     def centre(self, params: Values) -> TensorLike:
         """What the groups vary around, with a last axis along which to meet them."""
-        return np.ones(1) if self.parameter.shape else _array(params[self.name])[..., None]
+        if self.parameter.shape:
+            return self.link.inverse(np.zeros(1))
+        return _array(params[self.name])[..., None]
+
+    def applied(self, each: TensorLike, vector: TensorLike) -> TensorLike:
+        """A vector under each of some factors or shifts, whose axis comes before its own."""
+        each, vector = _array(each)[..., None], _array(vector)[..., None, :]
+        return each * vector if self.link is Link.LOG else each + vector
 
     def check(self, priors: Mapping[str, object]) -> None:
         """Refuse priors that do not suit it."""
@@ -223,9 +232,7 @@ class Design:
         own = first[0] if first else formula.centre(params)
         if formula.terms or formula.groups[1:]:
             own = formula.link.shifted(own, self.shift(name, params))
-        if formula.parameter.shape:
-            return own[..., None] * _array(params[name])[..., None, :]
-        return own
+        return formula.applied(own, params[name]) if formula.parameter.shape else own
 
     def by_market(self, params: Values, stacked: bool = False) -> dict[str, Any]:
         """The model's own parameters. If draws are ``stacked``, all get an axis of markets."""

@@ -31,7 +31,8 @@ def with_formulas(
         terms[formula.effects] = Term("", f"effect of each covariate on {on}", unit)
         for group in formula.groups:
             terms[formula.sd(group)] = Term("", f"sd of {on} across values of {group}", unit)
-            terms.setdefault(formula.by(group), Term("", f"factor on {name}, by {group}"))
+            how = "factor on" if formula.link is Link.LOG else "shift in"
+            terms.setdefault(formula.by(group), Term("", f"{how} {name}, by {group}"))
         pooled = " Each group's effect is drawn from a normal distribution." * bool(formula.groups)
         equations.append((f"People differ in {on}, by the formula {texts[name]}.{pooled}", ""))
     return Description(equations, terms)

@@ -19,7 +19,7 @@ from laborzoo.results.drawing import draw_band, finish
 from laborzoo.results.estimate import Estimate
 from laborzoo.results.fit import Fit
 from laborzoo.results.shares import Sample, Shares, spell_shares, wage_shares
-from laborzoo.step_methods.points import PointMap
+from laborzoo.step_methods.points import Interpreted, PointMap
 
 from .design import Values
 from .problem import Problem, design_of
@@ -32,6 +32,7 @@ type Define = Callable[[Mapping[str, TensorVariable]], pm.Model]
 """From tensors for all the parameters to a PyMC model."""
 
 _FLAT = 30.0**-2  # A curvature, in coordinates in which 1 is a generous step.
+_FAR = 40.0  # A coordinate at which its variable is at any wall, to rounding error.
 
 
 def draws(model: pm.Model, rng: Generator) -> dict[str, np.ndarray]:
@@ -40,24 +41,36 @@ def draws(model: pm.Model, rng: Generator) -> dict[str, np.ndarray]:
     return {x.name: values for x, values in zip(model.observed_RVs, drawn, strict=True)}
 
 
-def likelihood(define: Define, units: int) -> Callable[[Values], np.ndarray]:
-    """Each unit's log likelihood, as a function that compiles when it first sees the parameters."""
+def likelihood(
+    define: Define, units: int, fixed: Values, interpreted: bool = False
+) -> Callable[[Values], np.ndarray]:
+    """Each unit's log likelihood, as a function that compiles when it first sees the parameters.
+
+    Those at their ``fixed`` values are constants. A graph of array operations alone may be
+    ``interpreted``, which compiles nothing.
+    """
     compiled: dict[object, Callable[..., np.ndarray]] = {}
 
-    def compile_for(params: Values) -> Callable[..., np.ndarray]:
-        inputs = {name: pt.tensor(name, shape=np.shape(x)) for name, x in params.items()}
-        model, total = define(inputs), pt.zeros(units)
+    def compile_for(params: Values, free: Values) -> Callable[..., np.ndarray]:
+        inputs = {name: pt.tensor(name, shape=np.shape(x)) for name, x in free.items()}
+        constants = {name: pt.constant(np.asarray(x, float)) for name, x in params.items()}
+        model, total = define(constants | inputs), pt.zeros(units)
         for x, terms in zip(model.observed_RVs, model.logp(sum=False), strict=True):
             total = total[units_of(model, x, units)].inc(
                 terms.sum(axis=tuple(range(1, terms.ndim)))
             )
+        if interpreted:
+            function = Interpreted(list(inputs.values()), {"total": total})
+            return lambda *values: function(dict(zip(free, values, strict=True)))["total"]
         return pm.compile(list(inputs.values()), total, on_unused_input="ignore")
 
     def by_unit(params: Values) -> np.ndarray:
-        key = tuple((name, np.shape(x)) for name, x in params.items())
+        free = {n: x for n, x in params.items() if not np.array_equal(x, fixed.get(n, np.nan))}
+        key = tuple(params), tuple((name, np.shape(x)) for name, x in free.items())
         if key not in compiled:
-            compiled[key] = compile_for(params)
-        return compiled[key](*params.values())
+            compiled[key] = compile_for(params, free)
+        with np.errstate(divide="ignore"):  # An impossible row is -inf.
+            return compiled[key](*free.values())
 
     return by_unit
 
@@ -85,8 +98,9 @@ def estimate(
         raise SpecificationError("Every parameter is fixed. Give at least one a prior.")
     if problem.design.groups:
         raise SpecificationError("(1 | group) is a prior, so it has no mle. Use C(group), or fit.")
-    for variable in model.free_RVs:
-        if getattr(model.rvs_to_transforms[variable], "edges", ()):
+    walled = [x for x in model.free_RVs if getattr(model.rvs_to_transforms[x], "edges", ())]
+    for variable in walled:
+        if variable.ndim or walled[1:] or model.rvs_to_transforms[variable].stand_ins:
             raise SpecificationError(
                 f"The data bound {variable.name}, so the usual standard errors do not apply, and "
                 "mle has no others for this model. Fix it, allow for measurement error, or use fit."
@@ -109,16 +123,25 @@ def estimate(
 
     start = np.hstack([np.ravel(x) for x in points.centre.values()])
     x, height, _ = ascend(lambda x: function(point(x)), start, gtol=1e-6, iterations=2000)
+    moving, at_wall = np.ones(x.size, bool), []
+    for variable in walled:
+        place = np.arange(x.size) == cuts[model.free_RVs.index(variable)] - 1
+        for end in (np.where(place, far, x) for far in (-_FAR, _FAR)):
+            further = params_at(np.where(place, 2 * end, x))[variable.name]
+            is_wall = further and np.isclose(params_at(end)[variable.name], further, 1e-9, 0)
+            if is_wall and (there := float(function(point(end))[0])) > height - 1e-6:
+                x, height, moving, at_wall = end, there, ~place, [variable.name]
     with np.errstate(all="ignore"):  # What is not finite is reported below.
         information = -jacobian(lambda x: function(point(x))[1], x, 1e-4).reshape(x.size, x.size)
-    information, errors = (information + information.T) / 2, np.full(natural(x).size, np.nan)
-    if np.isfinite(information).all() and np.linalg.eigvalsh(information)[0] > _FLAT:
-        gradient, slopes = function(point(x))[1], jacobian(natural, x, 1e-6)
+    information = ((information + information.T) / 2)[np.ix_(moving, moving)]
+    errors = np.full(natural(x).size, np.nan if moving.any() else 0.0)
+    if np.isfinite(information).all() and np.linalg.eigvalsh(information).min(initial=1) > _FLAT:
+        gradient, slopes = function(point(x))[1][moving], jacobian(natural, x, 1e-6)[:, moving]
         if gradient @ np.linalg.solve(information, gradient) < 1e-4:
             covariance = np.linalg.inv(information)
             if survey := problem.design.survey:
                 scores = jacobian(lambda x: by_unit(problem.fixed | params_at(x)), x, 1e-4)
-                covariance = survey.covariance(information, scores)
+                covariance = survey.covariance(information, scores[:, moving])
             errors = np.sqrt(np.diag(slopes @ covariance @ slopes.T))
     params = params_at(x)
     parts = np.split(errors, np.cumsum([np.size(x) for x in params.values()])[:-1])
@@ -126,12 +149,17 @@ def estimate(
         "The likelihood is flat or still rising in some direction, so there are no standard errors "
         "and the estimates may be arbitrary. Fix a parameter, or use fit.",
     ) * bool(np.isnan(errors).any())
-    by_name = dict(zip(params, parts, strict=True))
+    by_name = dict(zip(params, parts, strict=True)) | {x: np.full(1, np.nan) for x in at_wall}
+    notes = [
+        f"{name} is at the bound that the data set, so it has no standard error. It converges "
+        "faster than the other estimates, whose errors take it as known."
+        for name in at_wall
+    ]
     return Estimate(
         {name: (params | problem.fixed)[name] for name in problem.priors},
         height,
         {n: by_name[n].reshape(np.shape(params[n]))[()] for n in problem.priors if n in params},
-        problem.notes,
+        (*problem.notes, *notes),
         warnings,
         {
             n: [model.coords[dim] for dim in dims]

@@ -1,17 +1,12 @@
 """The scales on which covariates and groups shift a parameter, and keep it legal."""
 
 from enum import StrEnum
-from types import ModuleType
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorLike
 
-
-def maths(*values: object) -> ModuleType:
-    """PyTensor if any value is symbolic, and otherwise NumPy."""
-    return pt if any(isinstance(value, Variable) for value in values) else np
+from laborzoo.distributions.law import maths as maths
 
 
 class Link(StrEnum):

@@ -6,11 +6,14 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorVariable
 
+from laborzoo import dispatch
 from laborzoo.custom_ops.aside import carrier
 from laborzoo.custom_ops.summed import KnownSum
 from laborzoo.distributions.law import Law, LawRV, Size
@@ -19,6 +22,31 @@ from laborzoo.errors import SpecificationError
 from .interventions import BUILD_AGAIN, known
 
 LIMITS = "follow_up", "top_code"
+
+
+@dataclass(frozen=True, eq=False)
+class Plain(Law):
+    """One of PyMC's own distributions of one number."""
+
+    nested = ("dist",)
+    dist: TensorVariable
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return dispatch.printed_name(self.dist.owner.op)
+
+    def all_conditions(self) -> list[TensorVariable]:
+        return []  # Its own density checks them.
+
+    def draw(self, size: Size) -> TensorVariable:
+        return change_dist_size(self.dist, size)
+
+    def logp(self, value: TensorVariable) -> TensorVariable:
+        cast = value.astype(self.dist.dtype)
+        return pt.switch(pt.eq(cast, value), pm.logp(self.dist, cast, warn_rvs=False), -np.inf)
+
+    def logccdf(self, value: TensorVariable) -> TensorVariable:
+        return pm.logccdf(self.dist, value, warn_rvs=False)
 
 
 class ObservedRV(LawRV):
@@ -78,7 +106,8 @@ class Observed(Law):
         return pt.constant(self.values)
 
     def draw(self, size: Size) -> TensorVariable:
-        law = self.law.take(self.market)
+        obeyed = {name: self.data[name] for name in self.law.recording if name in self.data}
+        law = replace(self.law.take(self.market), **obeyed)
         draws = self.draw_rows(law, size).astype("float64")
         for condition in law.conditions():
             draws = pt.switch(pt.shape_padright(condition, self.ndim_supp), draws, np.nan)
@@ -109,8 +138,7 @@ class Observed(Law):
         counts = np.bincount(place, self.weights)
         terms = self._by_kind(first, values[first], capped[first])
         if self.points:
-            rows, nodes, weights = self._rule(first, values[first], counts, capped[first])
-            total = self._by_kind(rows, nodes, capped[rows]) @ weights
+            total = self._compressed(first, values[first], counts.astype(float), capped[first])
         elif capped.any() or self.weights is not None or (total := self.total(values)) is None:
             total = terms @ counts.astype(float)
         return KnownSum()(self.weighted(terms[place]), total)
@@ -165,6 +193,20 @@ class Observed(Law):
             for kind in np.unique(capped)
         ]
         return pt.concatenate(parts) if parts[1:] else parts[0]
+
+    def _compressed(
+        self, rows: np.ndarray, values: np.ndarray, counts: np.ndarray, capped: np.ndarray
+    ) -> TensorVariable:
+        """The sum over sorted distinct rows, by the law's own rule or else by ``_rule``."""
+        exact = rows[~capped]
+        flags = {name: x[exact] for name, x in self.flags.items()}
+        given = values[~capped], self.market[exact], flags, counts[~capped], self.points
+        if not exact.size or (total := self.law.compressed(*given)) is None:
+            nodes, values, weights = self._rule(rows, values, counts, capped)
+            return self._by_kind(nodes, values, np.isin(nodes, rows[capped])) @ weights
+        if capped.any():
+            total += self.density(rows[capped], pt.constant(values[capped]), True) @ counts[capped]
+        return self._legal(total)
 
     def _rule(
         self, rows: np.ndarray, values: np.ndarray, counts: np.ndarray, capped: np.ndarray

@@ -14,6 +14,8 @@ TIME_UNIT = {
     "help": "The unit of the durations. It sets any default discounting to 5% a year.",
 }
 
+TOP_CODE = {"help": "Wages at or above this are known only to be at least this."}
+
 
 @dataclass(frozen=True, repr=False)
 class Options:

@@ -37,15 +37,17 @@ class Parameter:
     at_least: float | None = None
     at_most: float | None = None
     shape: tuple[int | None, ...] = ()
-    structure: Literal["simplex", "increasing", "covariance", "pooled"] | None = None
+    structure: Literal["simplex", "increasing", "covariance", "pooled", "by type"] | None = None
     varies: bool = True
 
     @property
     def link(self) -> Link | None:
         """The scale on which a formula shifts it, if it takes one. Its bounds decide that."""
-        if not self.varies or self.structure not in (None, "increasing"):
+        if not self.varies or self.structure not in (None, "increasing", "by type"):
             return None
         link = _LINKS.get(self.bounds)
+        if self.structure == "by type":
+            return link
         return link if not self.shape or (link is Link.LOG and len(self.shape) == 1) else None
 
     @property

@@ -47,12 +47,29 @@ def replicas(
     how: Simulator, fit: Fit, effort: Effort, rng: Generator
 ) -> tuple[np.ndarray, list[pd.DataFrame]]:
     """The fit's units, or a random sample of them, and those units simulated at each draw."""
+    who, draws = _chosen(fit, effort, rng)
+    return who, [how(params, who.size, rng) for params in draws]
+
+
+def replicated(
+    how: Callable[[dict[str, Any], np.ndarray], Mapping[str, np.ndarray]],
+    fit: Fit,
+    effort: Effort,
+    rng: Generator,
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The same, for a simulator that is told who they are. Each column is by draw and unit."""
+    who, draws = _chosen(fit, effort, rng)
+    each = [how(params, who) for params in draws]
+    return who, {name: np.array([x[name] for x in each]) for name in each[0]}
+
+
+def _chosen(fit: Fit, effort: Effort, rng: Generator) -> tuple[np.ndarray, list[dict[str, Any]]]:
     design = design_of(fit.checked)
     who = np.sort(rng.permutation(fit.units)[: effort.people])
     draws = replicating(fit, effort)
     if design.formulas:
         draws = [design.at(params, design.market[who]) for params in draws]
-    return who, [how(params, who.size, rng) for params in draws]
+    return who, draws
 
 
 def replicating(fit: Fit, effort: Effort) -> list[dict[str, Any]]:

@@ -9,6 +9,8 @@ from laborzoo.errors import SpecificationError, unknown
 MODELS = {
     "burdett-mortensen": ("burdett_mortensen", "BurdettMortensen"),
     "mccall": ("mccall", "McCall"),
+    "flinn-heckman": ("flinn_heckman", "FlinnHeckman"),
+    "job-ladder": ("job_ladder", "JobLadder"),
     "albrecht-axell": ("albrecht_axell", "AlbrechtAxell"),
     "geweke-keane": ("geweke_keane", "GewekeKeane"),
     "ccp-search": ("ccp_search", "CCPSearch"),

@@ -134,6 +134,68 @@ class Between(Coordinate):
         return pt.log(width) - pt.softplus(x) - pt.softplus(-x)
 
 
+@dataclass(frozen=True)
+class SoftlyBelow(Coordinate):
+    """A positive value whose posterior is wide below a wall, and falls away fast beyond it.
+
+    The anchors are the wall and the width of that fall, in logs. A step is that long at the wall
+    and beyond it, and grows to 1 far below. Zero lies ``start`` below the wall, in logs.
+    """
+
+    start: float
+
+    def backward(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        wall, knee, z = self._frame(x, inputs)
+        bent = pt.softplus(z) - pt.softplus(knee)
+        return pt.exp(wall - pt.switch(z > knee, bent, pt.sigmoid(knee) * (z - knee)))
+
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        wall, knee, origin = self._frame(0.0, inputs)
+        gap = wall - pt.log(value)
+        bent = softplus_inverse(abs(gap) + pt.softplus(knee))
+        return pt.switch(gap > 0, bent, knee + gap / pt.sigmoid(knee)) - origin
+
+    def log_jac_det(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        _, knee, z = self._frame(x, inputs)
+        return pt.log(self.backward(x, *inputs)) - pt.softplus(-pt.maximum(z, knee))
+
+    def _frame(self, x: TensorLike, inputs: tuple[TensorVariable, ...]) -> tuple[TensorLike, ...]:
+        return inputs[2], pt.log(inputs[3]), x + np.log(np.expm1(self.start))
+
+
+@dataclass(frozen=True)
+class Root(Coordinate):
+    """An sd, whose variance has the coordinate ``square``."""
+
+    square: Coordinate
+
+    def backward(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return pt.sqrt(self.square.backward(x, *inputs))
+
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return self.square.forward(value**2, *inputs)
+
+    def log_jac_det(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return self.square.log_jac_det(x, *inputs) - pt.log(2 * self.backward(x, *inputs))
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened(Coordinate):
+    """centre + root @ x, for a vector whose covariance is about root @ root.T."""
+
+    centre: np.ndarray
+    root: np.ndarray
+
+    def backward(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return self.centre + x @ self.root.T
+
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return (value - self.centre) @ np.linalg.inv(self.root).T
+
+    def log_jac_det(self, x: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return pt.zeros_like(x) + np.linalg.slogdet(self.root)[1] / self.centre.size
+
+
 def inside(room: TensorVariable) -> TensorVariable:
     """The typical distance from a wall of a standard normal whose centre is ``room`` inside it."""
     return pt.exp(pt.arcsinh(room / 2))

@@ -73,7 +73,12 @@ def unflagged(table: Table, ends: Mapping[Timing, np.ndarray | None]) -> Iterato
     spells = [spell for spell in ends if spell.column in table]
     taken = {name for spell in spells for name in (spell.completed, spell.other_exit)}
     for spell in spells:
-        if spell.completed in table or str(spell.told_by) in table:
+        if spell.so_far and (pile := _pile(table, spell, None)):
+            yield (
+                f"Of the {spell.column} values, {pile}, as if they were top-coded. If so, give "
+                f"those rows a {spell.most} of inf."
+            )
+        if spell.so_far or spell.completed in table or str(spell.told_by) in table:
             continue
         said = f"Every {spell.column} is taken as a completed spell"
         if alike := _like_flags(table, taken):

@@ -90,6 +90,26 @@ def read_durations(
     return Durations(least, most, completed, running, entry)
 
 
+def time_at_risk(
+    table: Table, names: Timing, columns: dict[str, np.ndarray], met_under_way: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The time at risk, whether an exit ends it, and whether the spell is in progress.
+
+    At a constant rate, the time since a late entry and the time so far in a spell in progress are
+    both distributed like a whole spell. The columns that are used are added to ``columns``.
+    """
+    kinds = {"in_progress": met_under_way, "late_entry": met_under_way}
+    if names.column not in table:
+        never = np.zeros(len(table), dtype=bool)
+        return np.full(len(table), np.nan), never, never
+    spells = read_durations(table, names.column, names.completed, first=None, **kinds)
+    ended = spells.completed & ~np.isnan(spells.least)
+    read = {names.column: spells.least, names.completed: ended}
+    read |= {names.in_progress: spells.in_progress, names.entry: spells.entry}
+    columns |= {name: values for name, values in read.items() if name in table}
+    return spells.least - spells.entry, ended | spells.in_progress, spells.in_progress
+
+
 def refuse_other_kinds(table: Table, declared: Collection[str]) -> None:
     """For a model that reads its own columns: refuse the spells that it would misread."""
     for spell in (Timing("duration"), Timing("job_duration")):

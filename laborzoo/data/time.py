@@ -24,13 +24,14 @@ class Timing:
 
     Time is continuous, or in whole periods that count from ``first``. ``told_by`` is a column of
     the model's own that says whether the spell ended, and ``other_exit`` a flag for the spells
-    that are neither completed nor censored.
+    that are neither completed nor censored. A spell that is ``so_far`` is always in progress.
     """
 
     column: str = "duration"
     first: int | None = None
     told_by: str | None = None
     other_exit: str | None = None
+    so_far: bool = False
 
     def named(self, name: str) -> str:
         """``"start"`` is ``"job_start"`` for the spell in ``"job_duration"``."""

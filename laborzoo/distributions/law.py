@@ -8,6 +8,7 @@ the variable's inputs: that is the form which ``pm.Truncated`` and ``pm.Mixture`
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from types import ModuleType
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -40,6 +41,7 @@ class Law:
     name: ClassVar[str]
     ndim_supp: ClassVar[int] = 0
     nested: ClassVar[tuple[str, ...]] = ()  # The fields that are distributions.
+    recording: ClassVar[tuple[str, ...]] = ()  # The flags that draws obey.
     legal: ClassVar[str] = "the parameters are legal"  # ``conditions``, in words.
 
     def core_ndim(self, field: str) -> int:
@@ -96,6 +98,17 @@ class Law:
 
         The parameters have an element for each market, and ``market`` is that of each row.
         """
+        return None
+
+    def compressed(
+        self,
+        value: np.ndarray,
+        market: np.ndarray,
+        flags: Mapping[str, np.ndarray],
+        counts: np.ndarray,
+        points: int,
+    ) -> TensorVariable | None:
+        """Like ``total``, but approximate, for a law that has its own rule for so many points."""
         return None
 
     def ends(self) -> tuple[TensorVariable | None, TensorVariable | None]:
@@ -332,6 +345,18 @@ def log_weighted_sum(weights: TensorLike, logs: TensorVariable, axis: Any = -1) 
     total = (weights * pt.exp(pt.minimum(logs - peak, 300.0))).sum(axis=axis, keepdims=True)
     result = pt.switch(possible, peak + pt.log(pt.switch(possible, total, 1.0)), -np.inf)
     return result.squeeze(axis)
+
+
+def legendre(low: TensorVariable, high: TensorVariable, count: int) -> tuple[Any, Any]:
+    """The nodes and the weights of Gauss's rule between two ends, on a new first axis."""
+    shape = -1, *[1] * max(low.ndim, high.ndim)
+    nodes, weights = (x.reshape(shape) for x in np.polynomial.legendre.leggauss(count))
+    return low + (high - low) * (nodes + 1) / 2, (high - low) * weights / 2
+
+
+def maths(*values: object) -> ModuleType:
+    """PyTensor if any value is symbolic, and otherwise NumPy."""
+    return pt if any(isinstance(value, Variable) for value in values) else np
 
 
 def are_shares(shares: TensorVariable) -> TensorVariable:

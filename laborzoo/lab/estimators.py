@@ -74,7 +74,7 @@ def bootstrap(
     The rows of one ``id`` are drawn together, and a row with a ``count`` stands for so many units.
     """
     count, level = whole_number("replications", replications, 2), probability("level", level)
-    table = model._table(data, columns)
+    model = model._suited(table := model._table(data, columns))
     if CLUSTER in table:
         raise SpecificationError("The bootstrap draws people, not clusters. Use mle's own errors.")
     problem = model._problem(table)

@@ -29,6 +29,8 @@ _NO_SPREAD = "An sd of 0 is the edge of its range, and there the data bound the 
 _OPTIONS = {
     ("mccall", "offers"): _Option(_is("exponential", "gamma")),
     ("mccall", "measurement_error"): _Option(_is(False, True), _NO_SPREAD),
+    ("flinn-heckman", "measurement_error"): _Option(_is(False, True), _NO_SPREAD),
+    ("job-ladder", "reallocation"): _Option(_is(False, True)),
     ("burdett-mortensen", "extension"): _Option(lambda a, b: a is None or b == "both", _NO_SPREAD),
     ("albrecht-axell", "types"): _FEWER_TYPES,
     ("albrecht-axell", "equilibrium"): _Option(_is(True, False)),

@@ -68,6 +68,7 @@ def likelihood_ratio_test(
             "With weights or clusters a ratio of likelihoods is no test. Use the standard errors "
             "of the alternative's mle, which allow for them."
         )
+    null, alternative = models = tuple(x._suited(x._table(data, columns)) for x in models)  # type: ignore[assignment]
     narrow, wide = (model._problem(data, columns) for model in models)
     edges, reasons = nesting(*models, narrow, wide)
     mle_options |= {"method": "joint"} if null.name == "ccp-search" else {}

@@ -69,7 +69,8 @@ class LaborMarket:
         if data is None:
             model = replace(model, wage_scale=model.wage_scale or 1.0)
             return cls(model, _example(model, n, rng))
-        problem = model._problem(data, columns)
+        model = model._suited(table := model._table(data, columns))
+        problem = model._problem(table)
         return cls(replace(model, wage_scale=problem.wage_scale), problem)
 
     def settings(self) -> dict[str, Any]:

@@ -53,7 +53,7 @@ class Assumption:
             for name in dict.fromkeys(map(variable_of, rows))
             if {name, name.removeprefix("mean_"), name.partition("_by_")[0]} & {*decided}
         ]
-        ways = f"{self.name}=" + " or time_unit=" * (self.name == "discount")
+        ways = f"{self.name}=" + " or time_unit=" * self.name.startswith("discount")
         return [
             f"{self.name}={self.assumed!r} is a default that you did not choose, and it decides "
             f"{'the effect on ' * of_policy}{', '.join(names)}. Pass {ways} to choose it. "

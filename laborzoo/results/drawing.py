@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from laborzoo.errors import SpecificationError, unknown
+from laborzoo.results.shares import Sample
 
 
 def plot_of(result: Any, kind: str, axes: Any) -> Any:
@@ -29,14 +30,25 @@ def new_axes() -> Any:
     return plt.subplots(figsize=(7, 4.2), layout="constrained")[1]
 
 
-def draw_band(axes: Any, grid: np.ndarray, curves: Any, step: str | None = None) -> None:
-    """The mean and the central 95% of some curves, one for each posterior draw."""
+def draw_band(
+    axes: Any,
+    grid: np.ndarray,
+    curves: Any,
+    step: str | None = None,
+    *,
+    name: str | None = None,
+    colour: str = "C0",
+) -> None:
+    """The mean and the central 95% of some curves, one for each posterior draw.
+
+    With a ``name``, both take its colour and have one entry in the legend.
+    """
     lower, upper = np.quantile(curves, [0.025, 0.975], axis=0)
-    axes.fill_between(
-        grid, lower, upper, step=step, color="C0", alpha=0.4, lw=0, label="95% credible band"
-    )
+    label = f"{name}, with a 95% band" if name else "95% credible band"
+    axes.fill_between(grid, lower, upper, step=step, color=colour, alpha=0.4, lw=0, label=label)
+    line = {"color": colour} if name else {"color": "k", "label": "posterior mean"}
     style = f"steps-{step}" if step else "default"
-    axes.plot(grid, np.mean(curves, axis=0), "k", lw=1.2, ds=style, label="posterior mean")
+    axes.plot(grid, np.mean(curves, axis=0), lw=1.2, ds=style, **line)
 
 
 def draw_wages(
@@ -50,9 +62,7 @@ def draw_wages(
 
     With survey weights, ``shares`` has each exact wage's share of the weight of all wages.
     """
-    # A few huge wages would squeeze all the others into one bar.
-    top = min(exact.max(), 2 * np.quantile(exact, 0.99) - np.median(exact))
-    edges = np.linspace(exact.min(), top, int(np.clip(np.sqrt(exact.size), 6, 50)) + 1)
+    top = (edges := _edges(exact))[-1]
     label = f"{wage.size:,} {'simulated ' * simulated}wages{', weighted' * (shares is not None)}"
     shares = np.full(exact.size, 1 / wage.size) if shares is None else shares
     heights = np.histogram(exact, edges, weights=shares)[0] / np.diff(edges)
@@ -63,6 +73,30 @@ def draw_wages(
     axes.set(xlabel="wage, in the data's unit", ylabel="density")
     margin = 0.04 * (top - exact.min())
     return np.linspace(exact.min() - margin, top + margin, 400)
+
+
+def draw_replicated_wages(
+    axes: Any, wages: Sample, replicas: Sample, simulated: bool, title: str
+) -> None:
+    """The histogram of the wages, under those of their replicas."""
+
+    def exact(values: np.ndarray, flags: np.ndarray, weights: Any) -> tuple[Any, Any, Any]:
+        paid = ~np.isnan(values)
+        return values[paid], values[paid & flags], weights[paid & flags] / weights[paid].sum()
+
+    paid, seen, shares = exact(*wages)  # type: ignore[arg-type]
+    draw_wages(axes, paid, seen, simulated, shares if np.ptp(shares) else None)
+    edges, pairs = _edges(seen), zip(replicas.values, replicas.exact, strict=True)  # type: ignore[arg-type]
+    each = (exact(*pair, replicas.weights) for pair in pairs)
+    heights = np.array([np.histogram(x, edges, weights=w)[0] for _, x, w in each]) / np.diff(edges)
+    draw_band(axes, edges, np.c_[heights, heights[:, -1]], "post", name="replications")
+    finish(axes, title=title, ylim=(0, None))
+
+
+def _edges(exact: np.ndarray) -> np.ndarray:
+    """A few huge wages would squeeze all the others into one bar."""
+    top = min(exact.max(), 2 * np.quantile(exact, 0.99) - np.median(exact))
+    return np.linspace(exact.min(), top, int(np.clip(np.sqrt(exact.size), 6, 50)) + 1)
 
 
 def finish(axes: Any, **labels: Any) -> None:

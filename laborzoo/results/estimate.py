@@ -19,8 +19,8 @@ from laborzoo.results.tabulated import Tabulated
 class Estimate(Displayed, Tabulated):
     """``params`` includes the fixed parameters, and ``standard_errors`` leaves them out.
 
-    A standard error that does not exist is NaN, and ``warnings`` says why. For a vector or a
-    matrix, ``labels`` may name the elements along each axis. ``units``, ``fixed``,
+    A standard error that does not exist is NaN, and ``notes`` or ``warnings`` say why. For a vector
+    or a matrix, ``labels`` may name the elements along each axis. ``units``, ``fixed``,
     ``simulated`` and ``terms`` are for a table: the sample's size, the fixed parameters' names,
     whether the data were simulated, and each parameter's symbol and meaning. So is ``design``,
     which says whether there were survey weights or clusters.

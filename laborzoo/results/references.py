@@ -17,6 +17,20 @@ BY_MODEL = {
         "Christensen, B. J. and Kiefer, N. M. (1990). The exact likelihood function for an "
         "empirical job search model. CentER Discussion Paper 9017, Tilburg University.",
     ),
+    "flinn-heckman": (
+        "Flinn, C. J. and Heckman, J. J. (1982). New methods for analyzing structural models of "
+        "labor force dynamics. Journal of Econometrics 18, 115–168.",
+        "Flinn, C. J. (2006). Minimum wage effects on labor market outcomes under search, "
+        "matching, and endogenous contact rates. Econometrica 74, 1013–1062.",
+    ),
+    "job-ladder": (
+        "Bontemps, C., Robin, J.-M. and van den Berg, G. J. (2000). Equilibrium search with "
+        "continuous productivity dispersion: theory and nonparametric estimation. International "
+        "Economic Review 41, 305–358.",
+        "Jolivet, G., Postel-Vinay, F. and Robin, J.-M. (2006). The empirical content of the job "
+        "search model: labor mobility and wage distributions in Europe and the US. European "
+        "Economic Review 50, 877–907.",
+    ),
     "albrecht-axell": (
         "Albrecht, J. W. and Axell, B. (1984). An equilibrium model of search unemployment. "
         "Journal of Political Economy 92, 824–840.",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from laborzoo.data.spells import follow_up, read_durations
+from laborzoo.data.spells import follow_up, time_at_risk
 from laborzoo.data.table import Table
 from laborzoo.data.time import Timing
 from laborzoo.distributions.posting import CENSORED, ENDED, LAID_OFF, MOVED
@@ -127,9 +127,9 @@ class Workers:
 def read_workers(table: Table, options: Options, design: Design) -> Workers:
     """Check every row."""
     columns = {"wage": (wage := table.numbers("wage"))}
-    unemployment, found_job, _ = _spells(table, SPELLS[0], columns, met_under_way=True)
+    unemployment, found_job, _ = time_at_risk(table, SPELLS[0], columns, met_under_way=True)
     # A job that is met under way is one of a cross-section, and not a new hire's.
-    job_duration, job_ended, running = _spells(
+    job_duration, job_ended, running = time_at_risk(
         table, SPELLS[1], columns, met_under_way=options.sample == "earnings"
     )
 
@@ -175,26 +175,6 @@ def read_workers(table: Table, options: Options, design: Design) -> Workers:
     frame = pd.DataFrame(columns).assign(**design.columns)
     by_worker = (values[design.rows] for values in by_row)
     return Workers(frame, *by_worker, design=design, origin=table.origin)  # type: ignore[misc]
-
-
-def _spells(
-    table: Table, names: Timing, columns: dict[str, np.ndarray], met_under_way: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The time at risk, whether an exit ends it, and whether the spell is in progress.
-
-    At a constant rate, the time since a late entry and the time so far in a spell in progress are
-    both distributed like a whole spell. The columns that are used are added to ``columns``.
-    """
-    kinds = {"in_progress": met_under_way, "late_entry": met_under_way}
-    if names.column not in table:
-        never = np.zeros(len(table), dtype=bool)
-        return np.full(len(table), np.nan), never, never
-    spells = read_durations(table, names.column, names.completed, first=None, **kinds)
-    ended = spells.completed & ~np.isnan(spells.least)
-    read = {names.column: spells.least, names.completed: ended}
-    read |= {names.in_progress: spells.in_progress, names.entry: spells.entry}
-    columns |= {name: values for name, values in read.items() if name in table}
-    return spells.least - spells.entry, ended | spells.in_progress, spells.in_progress
 
 
 def check_informative(workers: Workers) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -25,10 +24,9 @@ from laborzoo.results.fit import Fit
 from laborzoo.results.shares import Effort, Shares
 from laborzoo.step_methods import Sweeper
 
-from .. import compression
 from ..base import Model, Problem
 from ..definition import Parameters
-from ..parameters import FrozenPriors, Parameter
+from ..parameters import Parameter
 from ..priors import Prior
 from . import (
     dirichlet,
@@ -48,7 +46,7 @@ from .description import describe
 from .distributions import ClusteredWages, CodedJobs, Joint
 from .economy import DERIVED, economies, summarise
 from .options import Options
-from .priors import KAPPA_PRIOR, PARAMETERS, parameters_of
+from .priors import KAPPA_PRIOR, parameters_of
 from .samplers import make_sweeper
 from .shares import shares
 from .strays import stray_wages
@@ -143,16 +141,7 @@ class BurdettMortensen(Options, Model[Workers]):
             self._set("top_code", Parameter(1.0).checked_value("top_code", self.top_code))
         in_priors = isinstance(self.priors, Mapping) and "kappa" in self.priors
         super().__post_init__()
-
-        is_free = isinstance(self.kappa, str) and self.kappa == "estimate"
-        kappa = PARAMETERS["kappa"].checked_prior("kappa", KAPPA_PRIOR if is_free else self.kappa)
-        if not in_priors:
-            self._set("priors", FrozenPriors({**self.priors, "kappa": kappa}))
-        elif kappa not in (PARAMETERS["kappa"].default, self.priors["kappa"]):
-            raise SpecificationError(
-                f"kappa is {kappa} as an option and {self.priors['kappa']} in priors. Give it once."
-            )
-        self._set("kappa", self.priors["kappa"])
+        self._adopt("kappa", KAPPA_PRIOR, in_priors)
 
     def _parameters(self) -> Mapping[str, Parameter]:
         return parameters_of(self)
@@ -230,24 +219,20 @@ class BurdettMortensen(Options, Model[Workers]):
         return describe(self)
 
     def _notes_on(self, idata: xr.DataTree) -> list[str]:
-        return [*dirichlet.truncation_note(idata), *compression.note(idata)]
+        return [*dirichlet.truncation_note(idata), *super()._notes_on(idata)]
 
     def _sample(
         self, problem: Problem[Workers], sampler: str, run: Run, keep_latent: bool
     ) -> xr.DataTree:
         if self.mixing == "dirichlet":
             return dirichlet.sample(self, problem, sampler, run, keep_latent)
+        return super()._sample(problem, sampler, run, keep_latent)
+
+    def _smooth_rows(self, problem: Problem[Workers]) -> int:
         smooth = self.extension and not problem.data.has_job_spells
         weighted = np.ptp(problem.design.weights)
         only_by_nuts = self.formulas or self.error == "multiplicative" or weighted
-        if only_by_nuts and smooth and sampler in sampling.NUTS and not keep_latent:
-            largest, effort = (
-                int(np.bincount(problem.design.market).max()),
-                self._nuts_effort(problem),
-            )
-            build = partial(self._build, problem, True)
-            return compression.by_nuts(build, largest, sampler, run, effort)
-        return super()._sample(problem, sampler, run, keep_latent)
+        return int(np.bincount(problem.design.market).max()) if smooth and only_by_nuts else 0
 
     def _log_evidence(self, fit: Fit, method: str, rng: Generator, **options: Any) -> Evidence:
         if self.mixing == "dirichlet" and (

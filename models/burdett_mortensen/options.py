@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..options import FORMULAS, TIME_UNIT
+from ..options import FORMULAS, TIME_UNIT, TOP_CODE
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,10 +35,7 @@ class Options:
             "help": "Wages accepted on leaving unemployment, or a cross-section of the employed.",
         },
     )
-    top_code: float | None = field(
-        default=None,
-        metadata={"help": "Wages at or above this are known only to be at least this."},
-    )
+    top_code: float | None = field(default=None, metadata=TOP_CODE)
     formulas: Any = field(default=None, kw_only=True, metadata=FORMULAS)
     error: str = field(
         default="additive",

@@ -1,7 +1,6 @@
 """What a check compares: wages, spells, where jobs led, and how those differ along the ladder."""
 
-from itertools import cycle, islice, pairwise
-from typing import NamedTuple
+from itertools import cycle, islice
 
 import numpy as np
 import pandas as pd
@@ -9,37 +8,14 @@ from numpy.random import Generator
 
 from laborzoo.distributions.posting import CENSORED, ENDED, MOVED
 from laborzoo.results.fit import Fit
-from laborzoo.results.shares import Effort, Sample, Shares, ratio, spell_shares, wage_shares
+from laborzoo.results.jobs import Jobs, ladder_shares
+from laborzoo.results.shares import Effort, Sample, Shares, spell_shares, wage_shares
 
 from .. import people
 from ..priors import Prior
 from .data import Workers
 from .economy import economies
 from .options import Options
-
-_THIRDS = 1 / 3, 2 / 3
-
-
-class _Jobs(NamedTuple):
-    """Workers lie along the last axis. ``explained`` jobs were seen to end, and how."""
-
-    wage: np.ndarray
-    length: Sample
-    explained: np.ndarray
-    moved: np.ndarray
-
-    def moving(self, among: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
-        """The share of endings that were moves, and their number."""
-        endings, weights = self.explained & among, self.length.weights
-        return ratio((endings & self.moved) @ weights, endings @ weights), endings.sum(axis=-1)
-
-    def lasting(self, time: float, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The share of jobs that outlast a time, and their number."""
-        some = self.length._replace(values=np.where(among, self.length.values, np.nan))
-        return some.beyond(np.array([time]))[..., 0], (~np.isnan(some.values)).sum(axis=-1)
-
-    def paying(self, lower: float, upper: float) -> np.ndarray:
-        return (self.wage >= lower) & (self.wage < upper)
 
 
 def shares(
@@ -65,10 +41,10 @@ def shares(
         lengths = Sample(np.where(followed, workers.job_duration, np.nan), ended, weights)
         again = lengths.imposed_on(drawn("job_duration"), who)
         moved = np.array([frame["destination"] == "job" for frame in frames])
-        jobs = _Jobs(wages.values, lengths, ended & known, workers.outcome == MOVED)
-        replicas = _Jobs(drawn_wages.values, again, again.exact & known[who], moved)
+        jobs = Jobs(wages.values, lengths, ended & known, workers.outcome == MOVED)
+        replicas = Jobs(drawn_wages.values, again, again.exact & known[who], moved)
         panels += spell_shares(lengths, again, "jobs", _for_spells(options, "layoff_rate"))
-        panels += _ladder(jobs, replicas, _bands(workers), _for_ladder(options))
+        panels += ladder_shares(jobs, replicas, workers.exact_wage, _for_ladder(options))
     return panels
 
 
@@ -81,50 +57,6 @@ def _replicas(
     who = np.sort(rng.permutation(fit.units)[: effort.people])
     each = islice(cycle(economies(fit, effort.draws, rng)), effort.draws)
     return who, [economy.simulate(who.size, rng) for economy in each]
-
-
-def _bands(workers: Workers) -> dict[str, tuple[float, float]]:
-    """About a third of the wages each, by name. Their edges are round, and below any top code."""
-    if not workers.exact_wage.size:
-        return {}
-    thirds = np.quantile(workers.wage, _THIRDS)
-    cuts = sorted({min(float(f"{x:.3g}"), workers.exact_wage.max()) for x in thirds})
-    between = {f"{a:,.10g} to {b:,.10g}": (a, b) for a, b in pairwise(cuts)}
-    return {
-        f"under {cuts[0]:,.10g}": (-np.inf, cuts[0]),
-        **between,
-        f"{cuts[-1]:,.10g} or more": (cuts[-1], np.inf),
-    }
-
-
-def _ladder(
-    jobs: _Jobs, replicas: _Jobs, bands: dict[str, tuple[float, float]], remedy: str
-) -> list[Shares]:
-    """A better-paid job should last longer, and end in a move less often."""
-
-    def panel(topic: str, rows: dict[str, list[tuple[np.ndarray, np.ndarray]]]) -> Shares:
-        observed, sizes = np.array([data for data, _ in rows.values()]).T
-        replicated = np.column_stack([drawn[0] for _, drawn in rows.values()])
-        return Shares(topic, list(rows), observed, replicated, sizes, remedy)
-
-    both = jobs, replicas
-    moves = {"ended jobs that led to another job": [x.moving() for x in both]} | {
-        f"ended jobs paying {name} that led to another job": [
-            x.moving(x.paying(*band)) for x in both
-        ]
-        for name, band in bands.items()
-    }
-    lengths, ended = jobs.length.present()
-    if not (bands and ended.any()):
-        return [panel("where jobs led", moves)]
-    time = float(f"{np.median(lengths[ended]):.2g}")
-    lasting = {
-        f"jobs paying {name} that outlast {time:,.10g}": [
-            x.lasting(time, x.paying(*band)) for x in both
-        ]
-        for name, band in bands.items()
-    }
-    return [panel("where jobs led", moves), panel("survival of jobs by wage", lasting)]
 
 
 def _for_wages(options: Options) -> str:

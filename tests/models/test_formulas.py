@@ -275,7 +275,7 @@ def test_compression_that_is_too_coarse_gives_way(fit, monkeypatch):
     monkeypatch.setattr(compression, "_POINTS", (1, 16))
     result = fit(model, data, draws=50, tune=100, chains=1)
     assert result.idata.posterior.attrs["points"] == 16
-    assert "18 weighted wages" in result.notes[-1]
+    assert "a few weighted wages" in result.notes[-1]
     built, params = model._build(model._problem(data), points=1), result.parameter_draws(1)[0]
     point = PointMap(built, built.free_RVs).to_point(params)
     gap = built.compile_logp(built.observed_RVs)(point) - model.log_likelihood(data, params).sum()

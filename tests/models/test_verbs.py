@@ -13,14 +13,14 @@ from scipy import stats
 
 import laborzoo as lz
 from tests.checks import P, Z, z_of_mean
-from tests.models.zoo import CASES, FOR_GIBBS, log_likelihood, observations, start
+from tests.models.zoo import CASES, FOR_GIBBS, FOR_NUTS_ALONE, log_likelihood, observations, start
 
 QUIET = {"progressbar": False, "random_seed": 1}
 
 
-@pytest.fixture(params=CASES, scope="module")
+@pytest.fixture(params=[*CASES, *FOR_NUTS_ALONE], scope="module")
 def case(request):
-    return CASES[request.param]
+    return (CASES | FOR_NUTS_ALONE)[request.param]
 
 
 @pytest.fixture(scope="module")

@@ -126,6 +126,42 @@ CASES = {
     ),
 }
 
+FOR_NUTS_ALONE = {
+    "flinn_heckman": Case(
+        _named("FlinnHeckman"),
+        {
+            "arrival": 0.4,
+            "layoff_rate": 0.08,
+            "log_match_mean": 0.5,
+            "log_match_sd": 0.5,
+            "reservation_wage": 1.0,
+        },
+        "log_match_mean",
+        lz.Prior("Normal", mu=0.8, sigma=0.2),
+        ("arrival", 0.3),
+        lambda model, truth: model.simulate(truth, 120, 1),
+        summary="unemployment",
+    ),
+    "job_ladder": Case(
+        _named("JobLadder", knots=[1, 2]),
+        {
+            "arrival": 0.5,
+            "employed_arrival": 0.4,
+            "layoff_rate": 0.1,
+            "reallocation_rate": 0.06,
+            "wage_shape": [-0.5],
+            "lower_tail": 10.0,
+            "upper_tail": 5.0,
+        },
+        "employed_arrival",
+        lz.Prior("LogNormal", mu=-0.2, sigma=0.4),
+        ("layoff_rate", 0.13),
+        lambda model, truth: model.simulate(truth, 120, 1, censor_at=4),
+        summary="kappa",
+        takes_new_wages=False,
+    ),
+}
+
 FOR_GIBBS = CASES | {
     "burdett_mortensen": replace(
         CASES["burdett_mortensen"],

@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from scipy import optimize, stats
 
 import laborzoo as lz
-from tests.reference import arcidiacono, eckstein_wolpin, koop, mccall, parts
+from tests.reference import arcidiacono, eckstein_wolpin, koop, labour_force, mccall, parts
 
 ops = lz.custom_ops
 
@@ -303,6 +303,17 @@ def career(t, x, value):
     return parts.career_choice(t[0] * x[0], t[1], [-t[2], 0.3], t[3] * TASTES, *value)
 
 
+KNOTS = [1.0, 2.0, 4.0]
+
+
+def on_a_ladder(t, x, **options):
+    return lz.LadderWage.dist(KNOTS, pt.stack([t[0], -t[1]]), t[2], t[3], x[0], **options)
+
+
+def earnings(t, x):
+    return labour_force.Earnings(KNOTS, [t[0], -t[1]], t[2], t[3], x[0])
+
+
 DISTRIBUTIONS = {
     "EquilibriumWage": Case(
         lambda t, x: lz.EquilibriumWage.dist(t[0] * x[0], t[1], t[2], "earnings"),
@@ -492,6 +503,56 @@ DISTRIBUTIONS = {
         tolerance=1e-2,
         whole=[1.0],
         regular=(0, 2, 3, 1),
+    ),
+    "BargainedWage": Case(
+        lambda t, x: lz.BargainedWage.dist(t[1], t[3], t[0] * x[0], t[2]),
+        lambda t, x, w: labour_force.bargained_density(w, t[1], t[3], t[0] * x[0], t[2]),
+        [1.0, 0.6, 0.4, 0.5],
+        [[1.0], [2.0], [0.5]],
+        [1.2, 2.5, 9.0],
+        whole=[1.0],
+        regular=(1, 2, 3),
+    ),
+    "BargainedWage, minimum and error": Case(
+        lambda t, x: lz.BargainedWage.dist(
+            t[0], t[1], t[2], t[3], minimum_wage=x[0], error_sd=t[4]
+        ),
+        lambda t, x, w: labour_force.reported_density(w, *t, x[0]),
+        [0.6, 0.5, 1.0, 0.4, 0.2],
+        [[1.4], [1.4], [0.5], [2.0]],
+        [1.2, 2.5, 0.6, 9.0],
+        tolerance=1e-7,
+        whole=[1.4],
+        regular=(0, 1, 2, 3, 4),
+    ),
+    "LadderWage": Case(
+        lambda t, x: on_a_ladder(t, x, kappa=t[4] * x[1]),
+        lambda t, x, w: earnings(t, x).offers(w, t[4] * x[1])[1],
+        [0.5, 1.0, 6.0, 3.0, 2.0],
+        [[1.0, 1.0], [1.5, 0.0], [0.5, 2.0], [1.0, 1.0]],
+        [0.8, 2.5, 1.4, 9.0],
+        whole=[1.0, 1.0],
+        regular=(0, 1, 2, 3, 4),
+    ),
+    "LadderJob": Case(
+        lambda t, x: lz.LadderJob.dist(
+            on_a_ladder(t, x),
+            t[4],
+            t[5],
+            t[6],
+            completed=x[1],
+            reason_seen=x[2],
+            next_top_code=x[3],
+        ),
+        lambda t, x, value: labour_force.job_density(earnings(t, x), t[4:], value, *x[1:]),
+        [0.5, 1.0, 6.0, 3.0, 0.1, 0.4, 0.06],
+        [*[[1.0, 1, 1, np.inf]] * 3, [1.5, 0, 1, 9], [1.0, 1, 0, 9], [1.0, 1, 1, 3], [1, 1, 1, 0]],
+        [
+            *([1.5, 1.0, 1, 3.0], [2.5, 0.5, 1, 0.9], [5.0, 2.0, 0, 0], [2.5, 3.0, 0, 0]),
+            *([0.8, 1.0, 0, 0], [2.5, 1.0, 1, 3.0], [2.5, 1.0, 1, 0.0]),
+        ],
+        whole=[1.0, 1, 1, np.inf],
+        regular=(0, 1, 2, 3, 4, 5, 6),
     ),
     "Below": Case(
         lambda t, x: lz.Below.dist(pm.Gamma.dist(t[0] * x[0], t[1]), [0.5, 0.7]),

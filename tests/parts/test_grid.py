@@ -23,7 +23,8 @@ DRAWS = 4000
 
 # The whole grid takes half an hour to compile. ``make test`` runs these, and leaves the rest.
 QUICK = {
-    "JAX": CASES.keys() - {"reservation_wage, mixture"},
+    "JAX": CASES.keys()
+    - {"reservation_wage, mixture", "BargainedWage, minimum and error", "LadderJob"},
     "NUMBA": {"fixed_point, scalar", "EquilibriumWage", "Spell, geometric", "Below"},
 }
 QUICK_HESSIANS = {"JAX": {"reservation_wage, exponential", "nash_equilibrium"}, "NUMBA": set()}

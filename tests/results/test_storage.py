@@ -26,6 +26,7 @@ POLICIES = {
     "mccall": {"benefit": 0.1},
     "albrecht-axell": {"minimum_wage": 1.05, "relative": True},
     "ccp-search": {"benefit": 1.1},
+    "flinn-heckman": {"minimum_wage": 9},
 }
 plt.switch_backend("agg")
 warnings.simplefilter("ignore", lz.TrustWarning)  # The chains are short.

@@ -37,6 +37,13 @@ MODELS = {
         JOBS,
         {"in progress", "late entry"},
     ),
+    "JobLadder": (
+        lz.JobLadder(knots=[1, 2]),
+        {"employed_arrival": 0.3, "layoff_rate": 0.1, "reallocation_rate": 0.1}
+        | {"wage_shape": [0.5], "lower_tail": 5, "upper_tail": 3},
+        JOBS,
+        {"in progress", "late entry"},
+    ),
     "CCPSearch": (CASES["ccp_search"].kind(), CASES["ccp_search"].truth, HISTORIES, set()),
 }
 
