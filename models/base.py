@@ -7,6 +7,7 @@ import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -190,10 +191,10 @@ class Model[D: Data](Chosen, ABC):
 
         ``sampler`` is ``"auto"``, ``"gibbs"``, ``"gibbs-paper"``, ``"nuts"``, a NUTS backend
         (``"pymc"``, ``"nutpie"``, ``"numpyro"``, ``"blackjax"``), ``"metropolis"``, ``"slice"``,
-        ``"smc"``, or a function from the data to your own step methods. ``keep_latent`` stores a
-        Gibbs sampler's latent variables in ``idata["latent"]``. ``check=False`` skips the
-        cheap check against the data. Other arguments go to ``pm.sample``. After Ctrl-C the fit
-        holds the draws so far, and says so.
+        ``"smc"``, ``"independence"``, or a function from the data to your own step methods.
+        ``keep_latent`` stores a Gibbs sampler's latent variables in ``idata["latent"]``.
+        ``check=False`` skips the cheap check against the data. Other arguments go to
+        ``pm.sample``. After Ctrl-C the fit holds the draws so far, and says so.
 
         ``weights`` names a column of survey weights, and ``cluster`` one of the clusters in which
         people were sampled. The intervals allow for both.
@@ -205,16 +206,7 @@ class Model[D: Data](Chosen, ABC):
         problem = self._knowing(None)._problem(table)  # These data set the centring.
         if len(problem.fixed) == len(problem.priors):
             raise SpecificationError("Every parameter is fixed. Give at least one a prior.")
-        if sampler == "auto":
-            sampler = self._fastest_sampler(problem)
-            sampler = sampler if self._can_weigh(problem, sampler) else "nuts"
-        self._check_weighted(problem, sampler)
-        if keep_latent and problem.design.survey:
-            raise SamplerError("Latent variables cannot allow for weights or clusters. Drop one.")
-        if callable(sampler) or sampler in {*sampling.GRADIENT_FREE} - {*self._own_samplers}:
-            idata = self._sample_by_steps(problem, sampler, run, keep_latent)
-        else:
-            idata = self._sample(problem, sampler, run, keep_latent)
+        sampler, idata = self._run(problem, sampler, run, keep_latent)
         if "observed_data" not in idata.children:
             for name, group in data_groups(self._build(problem, guided=False)).items():
                 idata[name] = group
@@ -383,8 +375,12 @@ class Model[D: Data](Chosen, ABC):
         return self
 
     def _smooth_rows(self, problem: Problem[D]) -> int:
-        """The most ``smooth`` values in one market, if NUTS may try a quadrature rule for them."""
+        """The most ``smooth`` values in one market, if a quadrature rule may stand for them."""
         return 0
+
+    def _is_nearly_normal(self, problem: Problem[D]) -> bool:
+        """Whether ``"auto"`` should first try the independence sampler."""
+        return False
 
     def _needs(self, data: D) -> list[str]:
         """The optional parameters that these data bring in."""
@@ -439,29 +435,53 @@ class Model[D: Data](Chosen, ABC):
     def _sample(
         self, problem: Problem[D], sampler: str, run: sampling.Run, keep_latent: bool
     ) -> xr.DataTree:
-        if sampler in sampling.NUTS and not keep_latent and (largest := self._smooth_rows(problem)):
-            build, effort = partial(self._build, problem, True), self._nuts_effort(problem)
-            return compression.by_nuts(build, largest, sampler, run, effort)
-        with self._build(problem):
-            if sampler in sampling.GIBBS:
+        if sampler in sampling.GIBBS:
+            with self._build(problem):
                 steps = self.gibbs_steps(sampler, keep_latent=keep_latent)
                 return sampling.by_gibbs(steps, run, latent_every=int(keep_latent))
-            if keep_latent:
-                raise SamplerError("NUTS draws no latent variables. Use sampler='gibbs' for them.")
-            return sampling.by_nuts(sampler, run, self._nuts_effort(problem))
+        if keep_latent:
+            raise SamplerError("NUTS draws no latent variables. Use sampler='gibbs' for them.")
+        by_nuts = partial(sampling.by_nuts, sampler, run, self._nuts_effort(problem))
+        return self._compressed(problem, by_nuts, run)
 
     def _sample_by_steps(
         self, problem: Problem[D], sampler: sampling.Sampler, run: sampling.Run, keep_latent: bool
     ) -> xr.DataTree:
         if keep_latent:
             raise SamplerError("Only sampler='gibbs' and 'gibbs-paper' keep latent variables.")
+        by_steps = partial(sampling.by_steps, sampler, run, problem.data.frame)
+        if sampler == "independence":
+            return self._compressed(problem, by_steps, run)
         with self._build(problem):
-            return sampling.by_steps(sampler, run, problem.data.frame)
+            return by_steps()
 
     def _nuts_effort(self, problem: Problem[D]) -> sampling.Effort:
         return sampling.Effort()
 
     # The machinery.
+
+    def _run(
+        self, problem: Problem[D], sampler: sampling.Sampler, run: sampling.Run, keep_latent: bool
+    ) -> tuple[sampling.Sampler, xr.DataTree]:
+        """The sampler that ran, and its draws."""
+        if sampler == "auto":
+            if not problem.design.groups and self._is_nearly_normal(problem):
+                with suppress(SamplerError):  # It says whether it suits the posterior and the call.
+                    return self._run(problem, "independence", run, keep_latent)
+            sampler = self._fastest_sampler(problem)
+            sampler = sampler if self._can_weigh(problem, sampler) else "nuts"
+        self._check_weighted(problem, sampler)
+        if keep_latent and problem.design.survey:
+            raise SamplerError("Latent variables cannot allow for weights or clusters. Drop one.")
+        if callable(sampler) or sampler in {*sampling.GRADIENT_FREE} - {*self._own_samplers}:
+            return sampler, self._sample_by_steps(problem, sampler, run, keep_latent)
+        return sampler, self._sample(problem, sampler, run, keep_latent)
+
+    def _compressed(
+        self, problem: Problem[D], sample: Callable[[], xr.DataTree], run: sampling.Run
+    ) -> xr.DataTree:
+        build = partial(self._build, problem, True)
+        return compression.sample(build, self._smooth_rows(problem), sample, run)
 
     @staticmethod
     def _units(n: Any) -> int:

@@ -20,18 +20,15 @@ import xarray as xr
 from numpy.random import Generator
 from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.fg import FunctionGraph
-from pytensor.graph.replace import clone_replace
-from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.rewriting.utils import rewrite_graph
-from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorConstant
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.rewriting.basic import topo_constant_folding
-from pytensor.tensor.sharedvar import TensorSharedVariable
 
-from laborzoo.custom_ops.summed import use_known_sum
 from laborzoo.step_methods.chains import posterior_tree
 from laborzoo.step_methods.points import Interpreted, PointMap
+
+from .batched import density_graph
 
 wanted: ContextVar[bool] = ContextVar("reuse", default=False)
 _KEPT = 16
@@ -63,11 +60,7 @@ def sample(
 
     model = pm.modelcontext(None)
     centre = PointMap(model, model.free_RVs).centre
-    logp = model.logp()
-    shared = [x for x in graph_inputs([logp]) if isinstance(x, TensorSharedVariable)]
-    logp = clone_replace(logp, {x: pt.constant(x.get_value()) for x in shared})
-    graph = FunctionGraph(model.value_vars, [logp], clone=True)
-    in2out(use_known_sum).rewrite(graph)  # A compressed sum differs a little from its terms'.
+    graph = density_graph(model)
     rewrite_graph(graph, include=("useless",), custom_rewrite=topo_constant_folding)
     key, data = _outline(graph, same_shapes)
     key = key, tuple(x.shape for x in centre.values())

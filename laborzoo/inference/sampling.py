@@ -13,13 +13,13 @@ from numpy.random import Generator
 
 from laborzoo.arguments import whole_number
 from laborzoo.errors import SamplerError, unknown
-from laborzoo.inference import reuse, smc
+from laborzoo.inference import independence, reuse, smc
 from laborzoo.step_methods import GibbsStep, chains
 
 GIBBS = ("gibbs", "gibbs-paper")
 NUTS = ("nuts", "pymc", "nutpie", "numpyro", "blackjax")
 STEPS = {"metropolis": pm.Metropolis, "slice": pm.Slice}
-GRADIENT_FREE = (*STEPS, "smc")
+GRADIENT_FREE = (*STEPS, "smc", "independence")
 
 NAMES = (*GIBBS, *NUTS, *GRADIENT_FREE)
 INTERRUPTED = "Sampling was interrupted"
@@ -115,6 +115,8 @@ def by_steps(sampler: Sampler, run: Run, data: Any) -> xr.DataTree:
     """One of ``GRADIENT_FREE`` on every variable, or the user's step methods."""
     if sampler == "smc":
         return smc.sample(run.draws, run.chains, run.rng, **run.options)
+    if sampler == "independence":
+        return independence.sample(run.draws, run.tune, run.chains, run.rng, **run.options)
     steps = sampler(data) if callable(sampler) else STEPS[sampler]()
     if not all(hasattr(step, "step") for step in (steps if isinstance(steps, list) else [steps])):
         raise SamplerError(

@@ -230,9 +230,12 @@ class BurdettMortensen(Options, Model[Workers]):
 
     def _smooth_rows(self, problem: Problem[Workers]) -> int:
         smooth = self.extension and not problem.data.has_job_spells
-        weighted = np.ptp(problem.design.weights)
-        only_by_nuts = self.formulas or self.error == "multiplicative" or weighted
-        return int(np.bincount(problem.design.market).max()) if smooth and only_by_nuts else 0
+        smooth = smooth and self.mixing == "normal"
+        return int(np.bincount(problem.design.market).max()) if smooth else 0
+
+    def _is_nearly_normal(self, problem: Problem[Workers]) -> bool:
+        """On fewer wages it has long ridges, and the Gibbs sampler is fast."""
+        return bool(self.extension) and self.mixing == "normal" and problem.data.wage.size >= 500
 
     def _log_evidence(self, fit: Fit, method: str, rng: Generator, **options: Any) -> Evidence:
         if self.mixing == "dirichlet" and (

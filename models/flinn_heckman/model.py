@@ -169,6 +169,9 @@ class FlinnHeckman(Model[Rows], Options):
     def _smooth_rows(self, problem: Problem[Rows]) -> int:
         return int(np.bincount(problem.design.market).max())
 
+    def _is_nearly_normal(self, problem: Problem[Rows]) -> bool:
+        return True
+
     def _simulate(self, params: dict[str, Any], n: int, rng: Generator) -> pd.DataFrame:
         return simulate(self, params, n, rng)
 

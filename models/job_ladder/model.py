@@ -171,6 +171,9 @@ class JobLadder(Model[Rows], Options):
         is_level = problem.fixed.get("wage_level") == 1 and "wage_level" not in self.formulas
         return is_level * problem.data.units // (problem.design.shares.size * len(self.knots) // 2)
 
+    def _is_nearly_normal(self, problem: Problem[Rows]) -> bool:
+        return True
+
     def _simulate(self, params: dict[str, Any], n: int, rng: Generator) -> pd.DataFrame:
         return simulate(self, params, n, rng)
 

@@ -110,7 +110,7 @@ class McCall(Model[Spells], Options):
         if "error_sd" in given:
             wage = ReportedWage.dist(wage, market["error_sd"])
         given.observe("duration", Spell.dist(hazard), spells.duration, **timed)
-        given.observe("wage", wage, spells.wage, ["hire"], among=spells.paid)
+        given.observe("wage", wage, spells.wage, ["hire"], among=spells.paid, smooth=True)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.offers, str) and self.offers in FAMILIES):
@@ -218,6 +218,14 @@ class McCall(Model[Spells], Options):
         kept = ["hazard"] if "hazard" in problem.priors else problem.priors.keys() - {"error_sd"}
         return replace(problem, priors={n: p for n, p in problem.priors.items() if n in kept})
 
+    def _smooth_rows(self, problem: Problem[Spells]) -> int:
+        markets = problem.design.market[problem.data.paid]
+        return int(np.bincount(markets, minlength=1).max()) * ("error_sd" in problem.priors)
+
+    def _is_nearly_normal(self, problem: Problem[Spells]) -> bool:
+        """On fewer wages the Gibbs sampler is fast."""
+        return not self.formulas and self._smooth_rows(problem) >= 500
+
     def _fastest_sampler(self, problem: Problem[Spells]) -> str:
         # Gibbs can miss the thin tail of income in which one group accepts every offer.
         risky = "error_sd" in problem.priors and "income" in self.formulas
@@ -242,14 +250,14 @@ class McCall(Model[Spells], Options):
     def _notes_on(self, idata: xr.DataTree) -> list[str]:
         draws = idata["posterior"].get("reservation_wage")
         if draws is None or (share := float((draws <= 0).mean())) < 0.05:
-            return []
+            return super()._notes_on(idata)
         note = (
             f"In {share:.0%} of the draws every offer is accepted. There the data only bound "
             "income from above, so its prior decides it and the effects of benefits."
         )
         if self.offers == "lognormal" and self.measurement_error:
             note += " Nor can they tell log_offer_sd from error_sd."
-        return [note]
+        return [note, *super()._notes_on(idata)]
 
     def _sweeper(self, problem: Problem[Spells], improved: bool) -> Sweeper:
         if not improved:

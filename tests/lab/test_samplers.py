@@ -96,6 +96,7 @@ def test_all_tries_every_name_and_says_why_one_cannot_run(monkeypatch, quietly):
         "metropolis",
         "slice",
         "smc",
+        "independence",
     ]
     rows = result.table.loc["productivity"].loc[["numpyro", "blackjax"]]
     assert set(rows["verdict"]) == {"unavailable"}

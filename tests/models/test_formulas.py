@@ -12,6 +12,7 @@ from scipy import special, stats
 import laborzoo as lz
 from laborzoo.cli.main import main
 from laborzoo.data.spells import follow_up
+from laborzoo.inference.batched import Batched
 from laborzoo.inference.optimiser import jacobian
 from laborzoo.models import compression
 from laborzoo.models.observed import gauss_rule
@@ -279,7 +280,9 @@ def test_compression_that_is_too_coarse_gives_way(fit, monkeypatch):
     built, params = model._build(model._problem(data), points=1), result.parameter_draws(1)[0]
     point = PointMap(built, built.free_RVs).to_point(params)
     gap = built.compile_logp(built.observed_RVs)(point) - model.log_likelihood(data, params).sum()
-    assert compression._error(built)(point) == pytest.approx(abs(gap))
+    rough, exact = Batched(built), Batched(model._build(model._problem(data)))
+    row = np.hstack([*point.values()])[None]
+    assert compression._error(rough, exact, row) == pytest.approx(abs(gap))
     assert abs(gap) > 0.01
 
 

@@ -94,7 +94,7 @@ def reported_density(report, mean, sd, r, power, s, minimum=0.0):
 # The job ladder.
 
 
-def climbers(rng, n, p, offer, followed=3.0, until=80.0):
+def climbers(rng, n, p, offer, followed=3.0, until=60.0):
     """People at an interview, followed to their first move. A NaN offer is one that is lost."""
     rates = [p["layoff_rate"], p.get("reallocation_rate", 0.0), p["employed_arrival"]]
     now, wage, who = np.zeros(n), np.full(n, np.nan), np.arange(n)
