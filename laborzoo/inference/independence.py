@@ -5,7 +5,6 @@ weight is its posterior density over its proposal density, and a chain moves wit
 new weight to the old. That is exact for any proposal, and quick if no weight is large.
 """
 
-import math
 import os
 import time
 from collections.abc import Callable
@@ -17,6 +16,7 @@ import pymc as pm
 import xarray as xr
 from numpy.random import Generator
 from scipy import special
+from threadpoolctl import threadpool_limits
 
 from laborzoo.errors import SamplerError
 from laborzoo.step_methods.chains import OPTIONS, posterior_tree
@@ -27,6 +27,7 @@ from .proposal import Proposal, at_peak, fitted
 
 MOST_DIMENSIONS = 30
 _EFFICIENCIES = 0.85, 0.7, 0.6, 0.5, 0.4, 0.35, 0.3, 0.25  # What ends each round of tuning.
+_WORTH, _MOST_STEPS = 0.7, 5  # Steps between draws are added until each draw is worth so much.
 _HEAVY = 20  # A weight, for each step between draws. It holds a chain for so many draws.
 _MOST_HEAVY = 0.002  # The share of the posterior that may have such weights.
 _MOST_FAILED = 0.01
@@ -70,7 +71,8 @@ def sample(draws: int, tune: int, chains: int, rng: Generator, **options: Any) -
         counts["failed_evaluations"] += int((~(found < np.inf)).sum())
         return np.where(found < np.inf, found, -np.inf)
 
-    with ThreadPoolExecutor(options.get("cores") or os.cpu_count()) as pool:
+    # The matrices are small, so BLAS's own threads would only get in the way.
+    with threadpool_limits(1), ThreadPoolExecutor(options.get("cores") or os.cpu_count()) as pool:
         tuning, final = _rounds(log_density, density.centre, tune // 2, draws * chains, rng)
     if counts["failed_evaluations"] > _MOST_FAILED * counts["evaluations"]:
         raise SamplerError(f"The log density is NaN at many proposals. {_INSTEAD}")
@@ -104,14 +106,17 @@ def _rounds(
 
     def weigh(n: int) -> Round:
         heights = log_density(x := proposal.draw(n, rng))
-        rounds.append(Round(x, heights, heights - proposal.logpdf(x)))
-        return rounds[-1]
+        return Round(x, heights, heights - proposal.logpdf(x))
 
     for parts, enough in enumerate(_EFFICIENCIES, 2):
-        tuning = weigh(n := max(trial, 150 * centre.size, 500))
+        rounds.append(tuning := weigh(n := max(trial, 150 * centre.size, 500)))
         if tuning.worth > enough * n:
-            final = weigh(draws * (every := math.ceil(0.8 * n / tuning.worth)))
-            if _share_above(_HEAVY * every, proposal, rounds) < _MOST_HEAVY:
+            final, steps = weigh(draws), 1
+            while final.worth < _WORTH * draws and steps < _MOST_STEPS:
+                final = Round(*map(np.concatenate, zip(final, weigh(draws), strict=True)))
+                steps += 1
+            rounds.append(final)
+            if _share_above(_HEAVY * steps, proposal, rounds) < _MOST_HEAVY:
                 return tuning, final
         proposal = _refitted(rounds, parts, rng)
     raise SamplerError(f"No proposal that was found covers this posterior. {_INSTEAD}")

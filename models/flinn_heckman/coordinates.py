@@ -55,7 +55,7 @@ def declare(given: Parameters, options: Options, people: Rows) -> None:
     reports = np.exp(logs)
     match = bargain.match_paying(bargain.xp.maximum(reports, r * (1 - 0.9 * alpha)))
     mean, variance = moments(bargain.xp.log(match))
-    noise = s**2 * (moments(reports / (alpha * match))[0] if alpha is not _ALL else 1.0) ** 2
+    noise = (s * moments(reports / (alpha * match))[0]) ** 2
     if "error_sd" in given and _is_plain(given, "log_match_sd"):
         step = variance * np.sqrt(2 / n)
         first = slice(None) if options.job_types else 0
@@ -67,15 +67,13 @@ def declare(given: Parameters, options: Options, people: Rows) -> None:
     # A truncated normal's mean lies a hazard above μ. This is that hazard to within a few percent.
     room = 0.1 * inside(10 * (mean + noise / 2 - pt.log(bargain.least_match)) / sd)
     lift = pt.exp(-(0.45 + 0.55 / (1 + 1.75 * room**2)) * room**2) / room
-    mean = put("log_match_mean", mean + noise / 2 - sd * lift, sd**2 / (variance * n) ** 0.5)
+    step = (sd**2 + noise) / (variance * n) ** 0.5
+    mean = put("log_match_mean", mean + noise / 2 - sd * lift, step)
 
     hiring, layoffs, events = _rates(people, len(types))
     put("layoff_rate", np.log(layoffs), events**-0.5, Link.LOG)
     formed = bargain._replace(log_match_mean=pt.as_tensor(mean), log_match_sd=sd).log_acceptance
     put("arrival", np.log(hiring) - formed, (1 / n + 1 / events) ** 0.5, Link.LOG)
-
-
-_ALL = 1.0
 
 
 def _put(given: Parameters, name: str, guess: Any, sd: Any, link: Link = Link.IDENTITY) -> Any:
@@ -90,9 +88,10 @@ def _put(given: Parameters, name: str, guess: Any, sd: Any, link: Link = Link.ID
 
 
 def _guide(given: Parameters, name: str, guess: Any) -> Any:
+    """A fixed parameter is a plain number, with which the rest needs no graph."""
     fixed = given.priors[name]
     if isinstance(fixed, float) and name not in given.supplied and not given.varies(name):
-        return _ALL if fixed == 1 else fixed
+        return fixed
     return given.guide(name, guess)
 
 
