@@ -6,6 +6,7 @@ import numpy as np
 
 from ..columns import Rows
 from ..definition import Parameters
+from ..links import Link
 from ..priors import Prior
 from ..transforms import Whitened
 from .priors import SHAPE_SD
@@ -24,7 +25,7 @@ def declare(given: Parameters, knots: tuple[float, ...], panel: Rows) -> None:
         coordinate = Whitened(centre[1:-1], np.linalg.cholesky(covariance[1:-1, 1:-1]))
     given.add("wage_shape", coordinate, ["stretch"])
     for name, end in {"lower_tail": 0, "upper_tail": -1}.items():
-        given.around(name, np.log(centre[end]), covariance[end, end] ** 0.5 / centre[end])
+        given.around(name, np.log(centre[end]), covariance[end, end] ** 0.5 / centre[end], Link.LOG)
 
 
 def rough_rates(panel: Rows) -> dict[str, tuple[float, float]]:
