@@ -10,7 +10,7 @@ HEADING = ["| what | measured | target | | detail |", "|---|---|---|---|---|"]
 
 if __name__ == "__main__":
     models = dict.fromkeys(folder.partition(".")[0] for folder, _ in MODELS.values())
-    for name in sys.argv[1:] or ["parts", *models, "checking", "waiting"]:
+    for name in sys.argv[1:] or ["parts", *models, "scale", "checking", "waiting"]:
         rows = list(HEADING)
         for ratio in importlib.import_module(f"benchmarks.{name}").ratios():
             rows.append(ratio.row())

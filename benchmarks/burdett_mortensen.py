@@ -26,13 +26,16 @@ def against_baselines(wage):
         model, label = lz.BurdettMortensen(extension, priors="paper"), extension or "basic"
         names = [name for name in model.priors if name != "kappa"]
         auto = race.ours(model, wage, names)
-        best = max((race.by_nutpie(build(wage), names) for build in candidates), key=lambda x: x[0])
+        best = max(
+            (race.by_nutpie(build(wage), names, ["diag"]) for build in candidates),
+            key=lambda x: x[0],
+        )
         yield race.versus(f"{label}: `auto` against PyMC", auto, best, at_least=10)
         if build := getattr(numpyro_baselines, label, None):
             theirs = race.by_numpyro(partial(build, wage), names)
             yield race.versus(f"{label}: `auto` against NumPyro", auto, theirs)
-        nuts = race.ours(model, wage, names, "nuts")
-        yield race.versus(f"{label}: `gibbs`, which is `auto`, against `nuts`", auto, nuts)
+        gibbs, nuts = (race.ours(model, wage, names, x) for x in ("gibbs", "nuts"))
+        yield race.versus(f"{label}: `gibbs` against `nuts`", gibbs, nuts)
 
 
 def sweep_seconds(model, wage, sampler):

@@ -25,6 +25,8 @@ def cases():
     )
     yield "McCall", lz.McCall(), spells
     yield "McCall, simulated", mccall.MODEL, mccall.MODEL.simulate(mccall.TRUTH, 100_000, 1)
+    yield "Flinn–Heckman", lz.FlinnHeckman(), lz.datasets.load("nlswork_labour_force")
+    yield "Job ladder", lz.JobLadder(), lz.datasets.load("nlswork_panel")
     durations = lz.datasets.load("nlsy_durations")
     yield "Albrecht–Axell", lz.AlbrechtAxell(types=2, equilibrium=False), durations
     careers = lz.KeaneWolpin.published(1, nodes=256).simulate(50, 1)

@@ -8,6 +8,7 @@ import os
 import statistics
 import time
 import warnings
+from functools import partial
 
 import arviz as az
 import numpy as np
@@ -47,11 +48,34 @@ def ours(model, data, names, sampler="auto"):
     return _speed(run, names)
 
 
-def by_nutpie(pymc_model, names):
+def growth(what, model, data, few):
+    """The time that a default fit spends sampling all the rows, over that for the first few."""
+    found = []
+    for rows in (data, data.iloc[:few]):
+        with warnings.catch_warnings(action="ignore", category=lz.TrustWarning):
+            fits = [
+                model.fit(rows, random_seed=s, cores=CORES, check=False, quiet=True)
+                for s in range(3)
+            ]
+        fit = sorted(fits, key=lambda fit: fit.sampling_seconds)[1]
+        found.append(
+            (fit.sampling_seconds, f"`{fit.sampler}`{', not converged' * (not fit.converged)}")
+        )
+    detail = " over ".join(f"{seconds:.2f} s by {how}" for seconds, how in found)
+    what = f"{what}: sampling {len(data):,} people, over {few:,}"
+    return Ratio(what, found[0][0] / found[1][0], detail, at_most=2)
+
+
+def by_nutpie(pymc_model, names, adaptations=("diag", "low_rank")):
+    """With the mass matrix that does best."""
     compiled = nutpie.compile_pymc_model(pymc_model, var_names=names)
     options = {"draws": DRAWS, "tune": DRAWS, "chains": CHAINS, "cores": CORES}
     options |= {"progress_bar": False, "save_warmup": False}
-    return _speed(lambda s: _timed(lambda: nutpie.sample(compiled, seed=s, **options)), names)
+
+    def run(adaptation, seed):
+        return _timed(lambda: nutpie.sample(compiled, seed=seed, adaptation=adaptation, **options))
+
+    return max((_speed(partial(run, x), names) for x in adaptations), key=lambda x: x[0])
 
 
 def by_numpyro(numpyro_model, names):

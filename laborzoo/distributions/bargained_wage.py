@@ -106,7 +106,10 @@ class Bargain(NamedTuple):
     @property
     def least_bargained(self) -> Any:
         """x̂, the lowest value at which the minimum wage does not bind."""
-        return self.match_paying(self.least_match)
+        return (
+            self.reservation_wage
+            + (self.least_match - self.reservation_wage) / self.bargaining_power
+        )
 
     @property
     def log_acceptance(self) -> Any:

@@ -27,7 +27,7 @@ from .proposal import Proposal, at_peak, fitted
 
 MOST_DIMENSIONS = 30
 _EFFICIENCIES = 0.85, 0.7, 0.6, 0.5, 0.4, 0.35, 0.3, 0.25  # What ends each round of tuning.
-_WORTH, _MOST_STEPS = 0.7, 5  # Steps between draws are added until each draw is worth so much.
+_TAIL, _MOST_STEPS = 3.5, 6  # Steps between draws are added until each has so much tail weight.
 _HEAVY = 20  # A weight, for each step between draws. It holds a chain for so many draws.
 _MOST_HEAVY = 0.002  # The share of the posterior that may have such weights.
 _MOST_FAILED = 0.01
@@ -50,6 +50,16 @@ class Round(NamedTuple):
     def worth(self) -> float:
         """In independent draws."""
         return float(1 / (self.shares @ self.shares))
+
+    @property
+    def tail_weight(self) -> float:
+        """The mean weight, in units of that of all, over the heaviest twentieth of the posterior.
+
+        It is about the number of steps for which a chain sticks there.
+        """
+        shares = np.sort(self.shares)[::-1]
+        shares = shares[: np.searchsorted(shares.cumsum(), 0.05) + 1]
+        return float(self.logs.size * shares @ shares / shares.sum())
 
 
 def sample(draws: int, tune: int, chains: int, rng: Generator, **options: Any) -> xr.DataTree:
@@ -112,7 +122,7 @@ def _rounds(
         rounds.append(tuning := weigh(n := max(trial, 150 * centre.size, 500)))
         if tuning.worth > enough * n:
             final, steps = weigh(draws), 1
-            while final.worth < _WORTH * draws and steps < _MOST_STEPS:
+            while final.tail_weight > _TAIL * steps and steps < _MOST_STEPS:
                 final = Round(*map(np.concatenate, zip(final, weigh(draws), strict=True)))
                 steps += 1
             rounds.append(final)

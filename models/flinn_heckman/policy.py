@@ -36,8 +36,8 @@ def outcome_table(
     fit: Fit[Options, Rows], level: float = 0.95, discount_rate: float | None = None
 ) -> pd.DataFrame:
     """The steady state of the fit."""
-    table = described(_outcomes(fit, _markets(fit, discount_rate)), level)
-    return noted(table.rename_axis("outcome"), _units(fit.model))
+    table = described(_outcomes(fit, _markets(fit, discount_rate)), level).rename_axis("outcome")
+    return noted(table if fit.model.minimum_wage else table.drop("spike"), _units(fit.model))
 
 
 def elasticity(
@@ -78,7 +78,8 @@ def _compare(fit: Fit[Options, Rows], level: float, policy: dict[str, Any]) -> p
 
     def under(**values: object) -> pd.DataFrame:
         checked = {name: _LEGAL[name].checked_value(name, x) for name, x in values.items()}
-        return changes(before, _outcomes(fit, market, **checked), level)
+        table = changes(before, _outcomes(fit, market, **checked), level)
+        return table if fit.model.minimum_wage or "minimum_wage" in values else table.drop("spike")
 
     if not lists:
         return under(**policy)
@@ -128,9 +129,7 @@ def _outcomes(
     shares = fit.checked.design.shares
     working = shares * (1 - each["unemployment"])
     weights = dict.fromkeys(["spike", "mean_wage"], working / working.sum(axis=1, keepdims=True))
-    means = pd.DataFrame({n: (x * weights.get(n, shares)).sum(axis=1) for n, x in each.items()})
-    has_minimum = fit.model.minimum_wage or "minimum_wage" in rules
-    return means if has_minimum or not (rules or benefit) else means.drop(columns="spike")
+    return pd.DataFrame({n: (x * weights.get(n, shares)).sum(axis=1) for n, x in each.items()})
 
 
 def _units(options: Options) -> str:

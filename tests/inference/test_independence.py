@@ -142,6 +142,7 @@ def test_a_default_fit_converges_and_agrees_with_nuts(name, fit, validated):
     model, data = CASES[name]()
     fits = {sampler: fit(model, data, sampler) for sampler in ("auto", "nuts")}
     comparison = lz.compare_fits(fits)
+    print(comparison)
     validated(name, "independence", "nuts", agreement(comparison))
     assert fits["auto"].sampler == "independence"
     assert comparison.passed
