@@ -30,7 +30,7 @@ def sample(
         standard = Batched(build(fine := _FINE * (largest > _MOST_SUMMED)))
     for points in tries:
         with build(points) as model:
-            rough = Batched(model)
+            rough = Batched.kept(model)
             if not _error(rough, standard, rough.centre[None]) < TOLERANCE / 3:
                 continue
             idata = sampler()

@@ -48,20 +48,24 @@ class PointMap:
     """Both directions of the transforms of some of a model's free variables."""
 
     def __init__(self, model: pm.Model, variables: Sequence[Any], batch: int = 0) -> None:
-        self.variables = list(variables)
-        coordinates = [model.rvs_to_values[variable] for variable in variables]
-        natural, unconstrained = {}, {}
-        for variable, coordinate, value in zip(
-            variables, coordinates, model.replace_rvs_by_values(variables), strict=True
-        ):
-            transform = model.rvs_to_transforms[variable]
-            natural[variable.name] = value
+        self.variables, self._model, self._batch = list(variables), model, batch
+        self._coordinates = [model.rvs_to_values[variable] for variable in variables]
+
+    @cached_property
+    def to_natural(self) -> Interpreted:
+        values = self._model.replace_rvs_by_values(self.variables)
+        natural = {x.name: value for x, value in zip(self.variables, values, strict=True)}
+        return Interpreted(self._coordinates, natural, self._batch)
+
+    @cached_property
+    def to_point(self) -> Interpreted:
+        unconstrained = {}
+        for x, coordinate in zip(self.variables, self._coordinates, strict=True):
+            transform = self._model.rvs_to_transforms[x]
             unconstrained[coordinate.name] = (
-                transform.forward(variable, *variable.owner.inputs) if transform else variable
+                transform.forward(x, *x.owner.inputs) if transform else x
             )
-        self.to_natural = Interpreted(coordinates, natural, batch)
-        self.to_point = Interpreted(variables, unconstrained, batch)
-        self._model, self._coordinates = model, coordinates
+        return Interpreted(self.variables, unconstrained, self._batch)
 
     @cached_property
     def centre(self) -> dict[str, np.ndarray]:

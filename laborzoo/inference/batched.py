@@ -68,6 +68,16 @@ class Batched:
         self._steps = [(_function(n), n, {x for x in n.inputs if last_use[x] is n}) for n in nodes]
         self._rows = max(1, 2 * _CELLS // self._pass(np.tile(self.centre, (2, 1)))[1])
 
+    @classmethod
+    def of(cls, model: pm.Model) -> "Batched":
+        """That which ``kept`` left with the model, or else a new one."""
+        return vars(model).get("_batched") or cls(model)
+
+    @classmethod
+    def kept(cls, model: pm.Model) -> "Batched":
+        """For a model that will not change, since making one takes as long as sampling."""
+        return vars(model).setdefault("_batched", cls(model))
+
     def __call__(self, points: np.ndarray, pool: Executor | None = None) -> np.ndarray:
         parts = np.array_split(points, -(-len(points) // self._rows))
         each = (pool.map if pool and parts[1:] else map)(self._pass, parts)

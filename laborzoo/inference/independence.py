@@ -71,7 +71,7 @@ def sample(draws: int, tune: int, chains: int, rng: Generator, **options: Any) -
         raise SamplerError(
             f"This sampler takes at most {MOST_DIMENSIONS} unknowns, all continuous. {_INSTEAD}"
         )
-    density, points = Batched(model), PointMap(model, model.free_RVs, batch=2)
+    density, to_natural = Batched.of(model), PointMap(model, model.free_RVs, batch=2).to_natural
     counts, began = {"evaluations": 0, "failed_evaluations": 0}, time.perf_counter()
 
     def log_density(x: np.ndarray) -> np.ndarray:
@@ -92,7 +92,7 @@ def sample(draws: int, tune: int, chains: int, rng: Generator, **options: Any) -
     moved = (held == np.arange(1, held.shape[1] + 1)).reshape(chains, draws, -1)
     offered = np.hstack([tuning.points[starts, None], final.points.reshape(*held.shape, -1)])
     kept = np.take_along_axis(offered, held.reshape(moved.shape)[..., -1:], axis=1)
-    natural = points.to_natural(density.split(kept))
+    natural = to_natural(density.split(kept))
     seconds = time.perf_counter() - began
     density.verify(kept[0, -1])
     idata = posterior_tree(model, natural, {"acceptance_rate": moved.mean(axis=-1)})

@@ -167,7 +167,9 @@ class FlinnHeckman(Model[Rows], Options):
         return data.caveats(problem.data, self, problem.priors)
 
     def _smooth_rows(self, problem: Problem[Rows]) -> int:
-        return int(np.bincount(problem.design.market).max())
+        """A few hundred wages cost less than a rule does, unless each needs an integral."""
+        largest = int(np.bincount(problem.design.market).max())
+        return largest * (largest > 500 or self.measurement_error)
 
     def _is_nearly_normal(self, problem: Problem[Rows]) -> bool:
         return True

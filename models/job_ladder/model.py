@@ -169,7 +169,8 @@ class JobLadder(Model[Rows], Options):
     def _smooth_rows(self, problem: Problem[Rows]) -> int:
         """The rule needs the kinks to stay at the knots, and has its points between each pair."""
         is_level = problem.fixed.get("wage_level") == 1 and "wage_level" not in self.formulas
-        return is_level * problem.data.units // (problem.design.shares.size * len(self.knots) // 2)
+        each = problem.data.units // problem.design.shares.size
+        return 2 * each // len(self.knots) if is_level and each > 500 else 0
 
     def _is_nearly_normal(self, problem: Problem[Rows]) -> bool:
         return True

@@ -98,7 +98,7 @@ def test_formulas_and_weights_recover_a_population_that_was_sampled_unevenly(fit
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["plain", "error, minimum"])
+@pytest.mark.parametrize("name", ["plain", "rounded minimum"])
 def test_simulation_based_calibration(name, quietly, validated):
     options, truth = CASES[name]
     priors = {n: lz.Prior("LogNormal", mu=np.log(x), sigma=0.2) for n, x in truth.items()}
