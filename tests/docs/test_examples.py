@@ -74,6 +74,8 @@ def run_shell(example):
 
 def run_page(page):
     with warnings.catch_warnings(action="ignore", category=lz.TrustWarning):
+        # ArviZ's word for the same thing: the chains here are far too short.
+        warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto distribution")
         for example in examples(page):
             if not example.python:
                 run_shell(example)
