@@ -84,20 +84,29 @@ def flinn_heckman(people, error):
     with pm.Model() as model:
         arrival = pm.LogNormal("arrival", np.log(0.3), 2, shape=shape, initval=np.full(shape, 0.3))
         layoff = pm.LogNormal("layoff_rate", np.log(0.03), 2, shape=shape)
-        mean = pm.Normal("log_match_mean", np.log(scale), 1, shape=shape)
-        sd = pm.LogNormal("log_match_sd", np.log(0.5), 0.75, shape=shape)
-        prior = pm.LogNormal.dist(np.log(0.4 * scale), 1)
-        upper = np.inf if error else lowest
-        r = pm.Truncated("reservation_wage", prior, upper=upper, initval=0.8 * lowest)
-        formed = log_cdf((mean - pt.log(r)) / sd)
-        if error:
-            s = pm.LogNormal("error_sd", np.log(0.15), 0.75)
-            z, total = np.log(wages) + s**2 / 2, pt.sqrt(sd**2 + s**2)
+        means, sds = pm.Normal.dist(np.log(scale), 1), pm.LogNormal.dist(np.log(0.5), 0.75)
+        reservation = np.log(0.4 * scale), 1
+        if error:  # The data pin down the reports' mean and sd, so NUTS moves in those.
+            total = pm.HalfFlat("total", shape=shape, initval=np.full(shape, 0.4))
+            s = pm.Deterministic("error_sd", pm.Uniform("share") * total.min())
+            sd = pm.Deterministic("log_match_sd", pt.sqrt(total**2 - s**2))
+            mean = pm.Deterministic("log_match_mean", pm.Flat("centre", shape=shape) + s**2 / 2)
+            prior = (pm.logp(means, mean) + pm.logp(sds, sd) + pt.log(total / sd)).sum()
+            prior += pm.logp(pm.LogNormal.dist(np.log(0.15), 0.75), s) + pt.log(total.min())
+            pm.Potential("prior", prior)
+            r = pm.LogNormal("reservation_wage", *reservation, initval=lowest)
+            z = np.log(wages) + s**2 / 2
             cut = ((sd**2 * z + s**2 * mean) / total**2 - pt.log(r)) * total / (sd * s)
             density = pm.logp(pm.Normal.dist(mean, total), z) + log_cdf(cut)
         else:
+            mean, sd = (
+                model.register_rv(means, "log_match_mean"),
+                model.register_rv(sds, "log_match_sd"),
+            )
+            prior = pm.LogNormal.dist(*reservation)
+            r = pm.Truncated("reservation_wage", prior, upper=lowest, initval=0.8 * lowest)
             density = pm.logp(pm.LogNormal.dist(mean, sd), 2 * wages - r)
-        hiring = arrival * pt.exp(formed)
+        hiring = arrival * pt.exp(log_cdf((mean - pt.log(r)) / sd))
         searching = (
             len(searchers) * pt.log(hiring.sum()) - hiring.sum() * searchers["duration"].sum()
         )

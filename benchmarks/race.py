@@ -106,6 +106,7 @@ def by_numpyro(numpyro_model, names):
 def versus(what, first, second, at_least=None):
     """The ratio of two speeds, with the largest gap between the posterior means in MC errors."""
     (speed, mine), (other_speed, theirs) = first, second
+    theirs = theirs.set_axis(mine.index)  # The elements of a vector may have other labels.
     gap = (theirs["mean"] - mine["mean"]) / np.hypot(theirs["mcse_mean"], mine["mcse_mean"])
     detail = (
         f"{speed:,.0f} against {other_speed:,.0f} ESS/s; R-hat {mine['r_hat'].max():.3f} and "

@@ -12,7 +12,7 @@ from laborzoo.inference.batched import Batched
 from laborzoo.step_methods.points import PointMap
 
 TOLERANCE = 0.01  # In the log likelihood of the whole sample.
-_POINTS, _CHECKS = (8, 12, 16, 24, 40), 20
+_POINTS, _CHECKS = (8, 12, 16, 24, 40, 56), 20
 _MOST_SUMMED, _FINE = 2000, 80  # In a larger market, a fine rule stands for the exact sum.
 
 

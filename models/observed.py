@@ -217,7 +217,7 @@ class Observed(Law):
         for own, x, n in zip(*(np.split(y, starts) for y in (rows, values, counts)), strict=True):
             if x.size > 2 * self.points:
                 # The density is smooth in the log distance from just below the lowest value.
-                origin = x[0] - (np.median(x) - x[0]) / 50
+                origin = x[0] - (np.median(x) - x[0]) / max(50, x.size / 100)
                 nodes, weights = gauss_rule(np.log(x[1:-1] - origin), n[1:-1], self.points)
                 x, n = np.r_[x[0], origin + np.exp(nodes), x[-1]], np.r_[n[0], weights, n[-1]]
             parts.append((np.full(x.size, own[0]), x, n.astype(float)))

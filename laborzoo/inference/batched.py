@@ -33,6 +33,8 @@ _UFUNCS: dict[type, Callable[..., Any]] = {
     ps.Softplus: partial(np.logaddexp, 0.0),
     ps.Log1mexp: lambda x: np.where(x < -np.log(2), np.log1p(-np.exp(x)), np.log(-np.expm1(x))),
     ps.Clip: np.clip,
+    ps.Identity: np.asarray,
+    ps.Pow: lambda x, y: np.square(x) if y.size == 1 and y == 2 and x.size > 1 else x**y,
     ps.Second: lambda x, y: np.broadcast_arrays(x, y)[1],
 }
 
@@ -79,6 +81,9 @@ class Batched:
         return vars(model).setdefault("_batched", cls(model))
 
     def __call__(self, points: np.ndarray, pool: Executor | None = None) -> np.ndarray:
+        # Once glibc has freed a block this large, it keeps smaller ones and does not fault them in
+        # again for each pass, which would take twice as long as the arithmetic.
+        np.empty(30_000_000, np.uint8)
         parts = np.array_split(points, -(-len(points) // self._rows))
         each = (pool.map if pool and parts[1:] else map)(self._pass, parts)
         return np.concatenate([x for x, _ in each])
