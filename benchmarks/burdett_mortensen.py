@@ -1,6 +1,5 @@
 """The Burdett–Mortensen samplers, on the 1,188 entrants' wages and under the paper's priors."""
 
-import statistics
 import time
 from functools import partial
 
@@ -11,7 +10,7 @@ from benchmarks import baselines, race
 from benchmarks.measure import Ratio
 from laborzoo.replications.burdett_mortensen import CPS_ROUNDING
 
-REPEATS = 3
+REPEATS = 7
 BASELINES = {
     None: [baselines.basic],
     "productivity": [baselines.productivity, baselines.productivity_in_logs],
@@ -38,19 +37,29 @@ def against_baselines(wage):
         yield race.versus(f"{label}: `gibbs` against `nuts`", gibbs, nuts)
 
 
-def sweep_seconds(model, wage, sampler):
-    """The time of one sweep, after tuning."""
+def sweep_timer(model, wage, sampler):
+    """A function that goes on with one chain, and gives the time of a sweep."""
     with model.build(wage):
         [step] = model.gibbs_steps(sampler)
     start = step.vector(step.points.to_natural({value.name: 0.0 for value in step.vars}))
-    rng, sweeper, times = np.random.default_rng(1), step.sweeper, []
+    rng, sweeper = np.random.default_rng(1), step.sweeper
     per_draw = max(sweeper.moves, 1) if model.mixing == "dirichlet" else 1
     sweeps = (20_000 if model.extension is None else 100) // per_draw
-    for repeat in range(1 + REPEATS):
+
+    def advance(tuning=False):
+        nonlocal start
         began = time.perf_counter()
-        start = sweeper.advance(rng, start, sweeps, repeat == 0)[0][-1]
-        times.append((time.perf_counter() - began) / (sweeps * per_draw))
-    return statistics.median(times[1:])
+        start = sweeper.advance(rng, start, sweeps, tuning)[0][-1]
+        return (time.perf_counter() - began) / (sweeps * per_draw)
+
+    advance(tuning=True)
+    return advance
+
+
+def sweep_seconds(model, samples, sampler):
+    """After tuning. The samples take turns, so that a slow spell of the machine slows them all."""
+    timers = [sweep_timer(model, wage, sampler) for wage in samples]
+    return np.median([[timer() for timer in timers] for _ in range(REPEATS)], axis=0)
 
 
 def scaling(wage):
@@ -72,10 +81,10 @@ def scaling(wage):
                 models[extension + label] = lz.BurdettMortensen(
                     extension, "dirichlet", priors={**parametric.priors, **pinned}
                 )
-        unit = sweep_seconds(parametric, wage, "gibbs-paper")
+        [unit] = sweep_seconds(parametric, [wage], "gibbs-paper")
         for label, model in models.items():
             for sampler in ("gibbs-paper", "gibbs"):
-                once, tenfold = (sweep_seconds(model, data, sampler) for data in (wage, more))
+                once, tenfold = sweep_seconds(model, (wage, more), sampler)
                 dirichlet = model.mixing == "dirichlet"
                 detail = f"{once * 1e6:,.1f} µs a sweep"
                 what = f"{label}, `{sampler}`: a sweep on 10× the data"

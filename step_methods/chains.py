@@ -14,6 +14,7 @@ from pymc.backends.arviz import find_constants, find_observations
 from pytensor.compile.ops import ViewOp
 from rich.console import Console
 from rich.progress import Progress
+from threadpoolctl import threadpool_limits
 
 from .base import GibbsStep
 from .points import Interpreted
@@ -49,8 +50,10 @@ def run_chains(
     progress = Progress(console=Console(stderr=True), disable=quiet or not progressbar)
     task = progress.add_task("Gibbs sampling", total=tune + draws)
 
-    began = time.perf_counter()
-    with progress, ThreadPoolExecutor(cores or min(chains, os.cpu_count() or 1)) as pool:
+    threads = cores or min(chains, os.cpu_count() or 1)
+    # The chains fill the cores, so BLAS's own threads would only fight them.
+    with threadpool_limits(1), progress, ThreadPoolExecutor(threads) as pool:
+        began = time.perf_counter()
         try:
             # The chains keep abreast, so that all have draws if the run is cut short.
             for tuning, sweeps in blocks:
