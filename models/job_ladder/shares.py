@@ -26,6 +26,8 @@ from .options import Options
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+type Moves = tuple[np.ndarray, np.ndarray, np.ndarray]  # Wages, next wages and weights.
+
 _RATES = (
     "Each person's rates are constant here, and flows balance. If people differ, try a formula on "
     "arrival or layoff_rate."
@@ -70,13 +72,28 @@ def shares(fit: Fit[Options, Rows], effort: Effort, rng: Generator) -> list[Shar
             hired = Sample(own, own < panel.next_cap, weights)
             own = np.where(state[who], next_wage, np.nan)
             panels.append(wage_shares(hired, Sample(own, own < cap, weights[who]), name, _LADDER))
-    pairs = (panel.next_wage, panel.wage, weights), (next_wage, again.values, weights[who])
-    rose, rose_again = (ratio((b > a) @ w, ~np.isnan(a + b) @ w)[..., None] for b, a, w in pairs)
-    sizes, label = (
-        np.isfinite(panel.wage + panel.next_wage).sum(keepdims=True),
+    moves = (wages.values, panel.next_wage, weights), (again.values, next_wage, weights[who])
+    return [*panels, _gains(*moves)]
+
+
+def _gains(data: Moves, replicas: Moves) -> Shares:
+    """A next wage should owe nothing to the last, except that an offer must beat it."""
+    middle = float(f"{np.nanmedian(data[0]):.3g}")
+    shown = f"{middle:,.10g}"
+    labels = [
         "moves that raised the wage",
-    )
-    return [*panels, Shares("wage gains", [label], rose, rose_again, sizes, _LADDER)]
+        f"moves from under {shown} that led to at least that",
+        f"moves from at least {shown} that led to less than that",
+    ]
+
+    def found(wage: np.ndarray, after: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+        low, moved = wage < middle, ~np.isnan(wage + after)
+        among = np.array([moved, moved & low, moved & ~low])
+        those = among & [after > wage, after >= middle, after < middle]
+        return ratio(those @ weights, among @ weights).T, among.sum(axis=-1)
+
+    observed, sizes = found(*data)
+    return Shares("wage gains", labels, observed, found(*replicas)[0], sizes, _LADDER)
 
 
 def draw_fit(fit: Fit[Options, Rows], axes: "Axes") -> None:
