@@ -65,7 +65,7 @@ def test_do_on_a_reported_quantity_is_never_ignored(case, built):
 
 def test_observe_is_building_on_the_new_data(case, wider):
     new = case.data.assign(wage=case.data["wage"] * 1.3)
-    rebuilt = case.model(case.other[0]).build(new if case.takes_new_wages else new.iloc[:-40])
+    rebuilt = case.model(case.other[0]).build(new.iloc[:-40] if "state" in new else new)
     point, before = start(rebuilt), log_likelihood(wider, start(wider))
     swapped = pm.observe(wider, observations(rebuilt))
     if case.takes_new_wages:
@@ -190,6 +190,7 @@ def test_gibbs_under_a_sampled_hyperparameter(case):
 
 
 @pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated")  # Inside ArviZ.
+@pytest.mark.filterwarnings("ignore:Variables employed.* look binary")  # As they are.
 def test_arviz_needs_no_further_argument(case, fit, quietly):
     model = case.model(case.other[0])
     result = fit(model, case.data, draws=300, tune=300, chains=2, cores=1)
