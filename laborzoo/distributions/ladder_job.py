@@ -8,9 +8,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
-from scipy import special
 
-from laborzoo.custom_ops import support
+from laborzoo.custom_ops import quadrature, support
 from laborzoo.errors import SpecificationError
 
 from .ladder_wage import Earnings, LadderLaw, Nodes
@@ -125,7 +124,7 @@ class Ladder(NamedTuple):
     @property
     def markdown(self) -> Any:
         """The mean of 1 − w/p over workers."""
-        ranks, weights = special.roots_sh_legendre(64)
+        ranks, weights = quadrature.legendre(64)
         markup, _ = self.markup(ranks.reshape(-1, *[1] * getattr(self.kappa, "ndim", 0)))
         return weights @ (markup / (1 + markup))
 

@@ -28,6 +28,7 @@ from pytensor.tensor.random.type import RandomType
 from pytensor.tensor.random.utils import normalize_size_param
 
 from laborzoo import dispatch
+from laborzoo.custom_ops import quadrature
 from laborzoo.custom_ops.support import Piece, pieces, require_continuous
 from laborzoo.errors import SpecificationError, unknown
 
@@ -350,8 +351,8 @@ def log_weighted_sum(weights: TensorLike, logs: TensorVariable, axis: Any = -1) 
 def legendre(low: TensorVariable, high: TensorVariable, count: int) -> tuple[Any, Any]:
     """The nodes and the weights of Gauss's rule between two ends, on a new first axis."""
     shape = -1, *[1] * max(low.ndim, high.ndim)
-    nodes, weights = (x.reshape(shape) for x in np.polynomial.legendre.leggauss(count))
-    return low + (high - low) * (nodes + 1) / 2, (high - low) * weights / 2
+    nodes, weights = (x.reshape(shape) for x in quadrature.legendre(count))
+    return low + (high - low) * nodes, (high - low) * weights
 
 
 def maths(*values: object) -> ModuleType:

@@ -21,9 +21,9 @@ from ..columns import Rows
 from ..parameters import Parameter
 from .market import ladders
 from .options import Options
-from .tables import PERCENTILES, RANKS, TOLERATED, along, averaged, failing, productivity
+from .tables import MIDDLES, RANKS, TOLERATED, averaged, mean_productivity, productivity
 
-_DRAWS, _MIDDLES = 400, (np.arange(1000)[:, None] + 0.5) / 1000
+_DRAWS = 400
 _TAILS = "Wages beyond the 1st and the 99th percentiles count as at them."
 _ASSUMED = (
     "Firms that are less productive than the minimum close, and none opens. Their offers are lost, "
@@ -60,7 +60,7 @@ def steady_state(ladder: Ladder, arrival: Any, minimum: float = 0.0) -> dict[str
     closed = (_rising(productivity(ladder, RANKS)["productivity"]) < minimum).mean(axis=0)
     if (closed == 1).any():
         raise SpecificationError(f"A minimum of {minimum:g} closes next to every firm. Lower it.")
-    left, rank = ladder.better(closed), np.clip(closed + (1 - closed) * _MIDDLES, 0.01, 0.99)
+    left, rank = ladder.better(closed), np.clip(closed + (1 - closed) * MIDDLES, 0.01, 0.99)
     wage, kappa = ladder.earnings.quantile(rank), ladder.kappa
     firms = wage * (1 + ladder.markup(rank)[0])
     reach = ((1 + kappa * ladder.better(rank)) / (1 + kappa * ladder.better(rank[0]))) ** 2
@@ -80,8 +80,9 @@ def _rising(firms: np.ndarray) -> np.ndarray:
 
 
 def _refuse_falling(fit: Fit[Options, Rows], minimum: float) -> None:
-    firms = _rising(along(fit, productivity, PERCENTILES, 200)["productivity"].mean(axis=0))
-    if (fails := failing(fit) & (firms >= minimum)).sum() > TOLERATED:
+    means, falls = mean_productivity(fit)
+    firms = _rising(means)
+    if (fails := falls & (firms >= minimum)).sum() > TOLERATED:
         raise SpecificationError(
             f"Under a minimum of {minimum:g}, {fails.sum()}% of workers would be at firms whose "
             "implied productivity falls as the wage rises. Their wages are no equilibrium, and so "

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 type Curves = Callable[[Ladder, np.ndarray], Mapping[str, Any]]
 
 PERCENTILES = np.arange(1.5, 99)  # The middles of those from 1 to 99.
-RANKS = np.clip((np.arange(1000)[:, None] + 0.5) / 1000, 0.01, 0.99)
+MIDDLES = (np.arange(1000)[:, None] + 0.5) / 1000
+RANKS = np.clip(MIDDLES, 0.01, 0.99)
 TOLERATED = 2  # Percentiles over which productivity may fall.
 _SURE, _SHOWN = 0.9, (1, 5, 10, 25, 50, 75, 90, 95, 99)
 _FAILS = "the theory fails: productivity falls"
@@ -63,14 +64,15 @@ def along(
     return {n: np.array([np.broadcast_to(x[n], shape) @ shares for x in found]) for n in found[0]}
 
 
-def failing(fit: Fit[Options, Rows]) -> np.ndarray:
-    """For each of ``PERCENTILES``, whether productivity all but surely falls as the wage rises."""
-    return along(fit, productivity, PERCENTILES, 200)["falls"].mean(axis=0) > _SURE
+def mean_productivity(fit: Fit[Options, Rows]) -> tuple[np.ndarray, np.ndarray]:
+    """At each of ``PERCENTILES``, and whether it all but surely falls there as the wage rises."""
+    found = along(fit, productivity, PERCENTILES, 200)
+    return found["productivity"].mean(axis=0), found["falls"].mean(axis=0) > _SURE
 
 
 def failure(fit: Fit[Options, Rows]) -> list[str]:
     """A warning, if it does so over more than a few."""
-    if (fails := failing(fit)).sum() <= TOLERATED:
+    if (fails := mean_productivity(fit)[1]).sum() <= TOLERATED:
         return []
     first, last = PERCENTILES[fails][[0, -1]] + [-0.5, 0.5]
     return [
@@ -155,7 +157,7 @@ def draw_firms(name: str, fit: Fit[Options, Rows], axes: "Axes") -> None:
     if name == "productivity":
         axes.plot(wage, wage, "0.5", ls=":", label="the wage")
         axes.set_yscale("log")
-    if (fails := failing(fit)).any():
+    if (fails := mean_productivity(fit)[1]).any():
         marks: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": "C3", "lw": 0}
         axes.fill_between(wage, 0, 1, where=fails, alpha=0.15, label=_FAILS, **marks)
     finish(axes, xlabel="wage", ylabel=name, title=f"The {name} that wages imply")
