@@ -19,8 +19,15 @@ def read_wages(table: Table, column: str, top_code: float | None) -> tuple[np.nd
     """Wages, which may be missing, and the cap at which each is or would have been top-coded."""
     wage = table.numbers(column) if column in table else np.full(len(table), np.nan)
     table.refuse(wage <= 0, column, "zero or negative", "Leave a wage empty if it is not known.")
-    cap = np.full(len(table), table.held(column, top_code or np.inf))
+    _, cap = top_codes(table, column, wage, top_code)
+    return np.minimum(wage, cap), cap
+
+
+def top_codes(
+    table: Table, column: str, wage: np.ndarray, top_code: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """By row: whether ``top_coded``, which is for ``wage`` alone, marks it; and its cap."""
+    flagged = np.zeros(len(table), bool)
     if column == "wage":
         flagged = table.flags("top_coded", default=False, needed=~np.isnan(wage))
-        cap = np.fmin(np.where(flagged, wage, np.inf), cap)
-    return np.minimum(wage, cap), cap
+    return flagged, np.fmin(np.where(flagged, wage, np.inf), table.held(column, top_code or np.inf))

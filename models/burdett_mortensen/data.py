@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from laborzoo.data.labour_force import top_codes
 from laborzoo.data.spells import follow_up, time_at_risk
 from laborzoo.data.table import Table
 from laborzoo.data.time import Timing
@@ -153,8 +154,7 @@ def read_workers(table: Table, options: Options, design: Design) -> Workers:
         "Leave it empty, or set job_completed to true.",
     )
 
-    top_coded = table.flags("top_coded", default=False, needed=~np.isnan(wage))
-    cap = np.fmin(np.where(top_coded, wage, np.inf), table.held("wage", options.top_code or np.inf))
+    top_coded, cap = top_codes(table, "wage", wage, options.top_code)
     counts = table.counts()
     for name, values in {"top_coded": top_coded, "count": counts}.items():
         if name in table:
