@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from contextlib import nullcontext
 from functools import partial, reduce
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from pytensor.compile.rewriting import inline_ofg_expansion
 from pytensor.gradient import DisconnectedGrad
 from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.op import HasInnerGraph
 from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.rewriting.basic import MergeOptimizer, in2out
 from pytensor.graph.traversal import graph_inputs
@@ -138,9 +141,13 @@ def _function(node: Apply) -> Callable[..., Sequence[Any]]:
             return lambda *x: [ufunc(*(np.asarray(each, float) for each in x))]
         return lambda *x: [np.asarray(ufunc(*x), kind)]
 
+    # These run an inner function on storage of their own, which two threads must not share.
+    alone = Lock() if isinstance(op, Blockwise | Elemwise | HasInnerGraph) else nullcontext()
+
     def perform(*inputs: Any) -> list[Any]:
         outputs = [[None] for _ in node.outputs]
-        op.perform(node, inputs, outputs)
+        with alone:
+            op.perform(node, inputs, outputs)
         return [x for [x] in outputs]
 
     return perform

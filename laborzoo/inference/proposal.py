@@ -10,16 +10,23 @@ from scipy import special
 from laborzoo.errors import SamplerError
 
 _DEGREES = 20.0
-_SPARE, _SPARE_DEGREES, _SPARE_SCALE = 0.1, 4.0, 1.5  # The component that covers the tails.
+_SPARE, _SPARE_DEGREES, _SPARE_SCALE = 0.12, 4.0, 1.2  # The component that covers the tails.
+_REACH = 3.0  # Its further scale along one coordinate, in posterior sds.
 
 
 class Proposal(NamedTuple):
-    """A mixture of Student's t distributions. Each has the scale root @ root.T."""
+    """A mixture of Student's t distributions. Each has the scale root @ root.T.
+
+    Each draw from the last is also stretched along one coordinate, by its ``reach``. A parameter
+    that the data can hardly tell from 0 has a long tail in logs, along which the others stay put.
+    Among many dimensions, a proposal that is merely wider in all of them would not find it.
+    """
 
     shares: np.ndarray
     means: np.ndarray
     roots: np.ndarray
     degrees: np.ndarray
+    reach: np.ndarray
 
     @classmethod
     def of(cls, shares: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> Self:
@@ -29,14 +36,18 @@ class Proposal(NamedTuple):
         scales = [*covariances * (1 - 1 / _DEGREES), _SPARE_SCALE**2 * whole]
         degrees = np.append(np.full(shares.size, _DEGREES), _SPARE_DEGREES)
         shares = np.append((1 - _SPARE) * shares, _SPARE)
-        return cls(shares, np.vstack([means, mean]), np.linalg.cholesky(scales), degrees)
+        reach = _REACH * np.sqrt(whole.diagonal())
+        return cls(shares, np.vstack([means, mean]), np.linalg.cholesky(scales), degrees, reach)
 
     def draw(self, n: int, rng: Generator) -> np.ndarray:
         which = rng.choice(self.shares.size, n, p=self.shares)
         x, degrees = rng.standard_normal((n, self.means.shape[1])), self.degrees[which]
-        x *= np.sqrt(degrees / rng.chisquare(degrees))[:, None]
+        x *= (spread := np.sqrt(degrees / rng.chisquare(degrees)))[:, None]
         for k, (mean, root) in enumerate(zip(self.means, self.roots, strict=True)):
             x[which == k] = mean + x[which == k] @ root.T
+        spare = np.flatnonzero(which == self.shares.size - 1)
+        along = rng.integers(self.reach.size, size=spare.size)
+        x[spare, along] += self.reach[along] * spread[spare] * rng.standard_normal(spare.size)
         return x
 
     def logpdf(self, x: np.ndarray) -> np.ndarray:
@@ -45,6 +56,13 @@ class Proposal(NamedTuple):
         heights = special.gammaln(power) - special.gammaln(self.degrees / 2) - volumes
         heights += np.log(self.shares) - size / 2 * np.log(np.pi * self.degrees)
         falls = power[:, None] * np.log1p(distances / self.degrees[:, None])
+
+        # A stretch adds a matrix of rank one to the scale, so Sherman–Morrison gives its distance.
+        precision = np.linalg.inv(self.roots[-1] @ self.roots[-1].T)
+        grown = (1 + self.reach**2 * precision.diagonal())[:, None]
+        saved = (self.reach[:, None] * precision @ (x - self.means[-1]).T) ** 2 / grown
+        ratios = (1 - saved / (self.degrees[-1] + distances[-1])) ** -power[-1] / np.sqrt(grown)
+        falls[-1] -= np.log(ratios.mean(axis=0))
         return np.logaddexp.reduce(heights[:, None] - falls, axis=0)
 
 

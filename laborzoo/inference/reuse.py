@@ -96,7 +96,9 @@ def sample(
     if not np.isclose(exact, statistics["logp"][-1, -1], rtol=1e-9, atol=1e-7):
         return None
     natural = PointMap(model, model.free_RVs, batch=2).to_natural(points)
-    idata = posterior_tree(model, natural, {"diverging": statistics["diverging"].values})
+    idata = posterior_tree(
+        model, natural, {x: statistics[x].values for x in ("diverging", "n_steps")}
+    )
     idata.posterior.attrs |= {"sampling_time": seconds, "tuning_steps": tune}
     return idata
 

@@ -126,12 +126,17 @@ def by_steps(sampler: Sampler, run: Run, data: Any) -> xr.DataTree:
     return run.sample(step=steps)
 
 
-def _ready_for_jax(sampler: str, run: Run) -> Run:
-    """PyMC asks JAX for a device per chain, which comes too late if JAX has been used already."""
+def require(sampler: str) -> None:
+    """Refuse NumPyro or BlackJAX if it is not installed."""
     if find_spec(sampler) is None:
         raise SamplerError(
             f'{sampler} is not installed. In the checkout, run pip install ".[jax]".'
         )
+
+
+def _ready_for_jax(sampler: str, run: Run) -> Run:
+    """PyMC asks JAX for a device per chain, which comes too late if JAX has been used already."""
+    require(sampler)
     if import_module("pymc.sampling.jax").jax.local_device_count() >= run.chains:
         return run
     nuts = {"chain_method": "vectorized", **run.options.get("nuts", {})}
@@ -143,7 +148,7 @@ def _ready_for_jax(sampler: str, run: Run) -> Run:
 def by_nuts(sampler: str, run: Run, effort: Effort) -> xr.DataTree:
     """NUTS, on the backend named, or on the one that PyMC prefers.
 
-    A divergence in a transition that is not kept is reported with the next draw that is.
+    The divergences and steps of a transition that is not kept are reported with the next that is.
     """
     if sampler in ("numpyro", "blackjax"):
         run = _ready_for_jax(sampler, run)
@@ -153,12 +158,14 @@ def by_nuts(sampler: str, run: Run, effort: Effort) -> xr.DataTree:
     if (every := effort.transitions) == 1:
         return _nuts(run, defaults, effort)
     idata = _nuts(replace(run, draws=run.draws * every), defaults, effort)
-    diverged = idata["sample_stats/diverging"].coarsen(draw=every, boundary="trim").max().values
+    counted = idata["sample_stats"].to_dataset()[["diverging", "n_steps"]]
+    totals = counted.astype(int).coarsen(draw=every, boundary="trim").sum()
     for name, group in list(idata.children.items()):
         if "draw" in group.dims and not name.startswith("warmup"):
             kept = group.to_dataset().isel(draw=slice(every - 1, None, every))
             idata[name] = kept.assign_coords(draw=np.arange(kept.sizes["draw"]))
-    idata["sample_stats/diverging"].values[...] = diverged
+    for name, total in totals.items():
+        idata[f"sample_stats/{name}"].values[...] = total.values
     return idata
 
 

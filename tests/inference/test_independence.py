@@ -1,7 +1,11 @@
 """The independence sampler against exact answers and NUTS, and what it refuses."""
 
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
 from scipy import stats
@@ -160,3 +164,53 @@ def test_simulation_based_calibration(quietly, validated):
     )
     validated(koop_row("productivity"), "independence", "joint", detail)
     assert result.passed
+
+
+def test_the_proposals_follow_their_own_density():
+    """Weighted by a normal's density over theirs, they average one."""
+    root = (rng := np.random.default_rng(1)).normal(size=(3, 3))
+    proposal = Proposal.of(np.ones(1), np.zeros((1, 3)), (root @ root.T)[None])
+    x, target = (
+        proposal.draw(200_000, rng),
+        stats.multivariate_normal(cov=root @ root.T + np.eye(3)),
+    )
+
+    def z(claimed):
+        weights = np.exp(target.logpdf(x) - claimed.logpdf(x))
+        return abs(weights.mean() - 1) / stats.sem(weights)
+
+    assert z(proposal) < Z < z(proposal._replace(reach=proposal.reach / 3))
+
+
+@pytest.mark.slow
+def test_it_finds_the_long_tail_of_a_rate_that_may_be_near_zero(monkeypatch, quietly):
+    """A sampler that seldom visits that tail looks converged, and understates the sd."""
+
+    def z():
+        runs = [
+            quietly(lz.testbed.score, "independence", "ladder", random_seed=seed, quiet=True)
+            for seed in range(12)
+        ]
+        sds = [x.details["sd"].xs("log employed_arrival", level="quantity").item() for x in runs]
+        known = lz.testbed.load("ladder").reference.loc["log employed_arrival"]
+        return abs(np.median(sds) - known["sd"]) / np.hypot(
+            1.25 * stats.sem(sds), known["sd_error"]
+        )
+
+    assert z() < Z
+    monkeypatch.setattr("laborzoo.inference.proposal._REACH", 0.0)
+    assert z() > Z
+
+
+def test_threads_do_not_share_the_storage_of_an_op_that_runs_row_by_row():
+    @pytensor.wrap_py([pt.dvector], [pt.dvector])
+    def slowly(x):
+        time.sleep(1e-4)  # Another thread now has its turn.
+        return 2 * x
+
+    with pm.Model() as model:
+        pm.Potential("term", slowly(pm.Normal("x", shape=2)).sum())
+    density, points = Batched(model), np.random.default_rng(1).normal(size=(200, 2))
+    density._rows = 10
+    with ThreadPoolExecutor(4) as pool:
+        assert np.array_equal(density(points, pool), density(points))
