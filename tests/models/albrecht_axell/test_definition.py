@@ -277,7 +277,7 @@ def test_nuts_recovers_an_effect_and_the_groups(fit):
     people = pd.DataFrame({"college": rng.integers(2, size=1500), "region": np.arange(1500) % 6})
     data = model.simulate(truth, 1500, random_seed=1, censor_at=60, covariates=people)
     data.loc[400:, "wage"] = np.nan
-    found = fit(model, data, chains=2, cores=1)
+    found = fit(model, data, cores=1)
     print(found.summary().iloc[:18], found.warnings, found.sampling_seconds)
     assert found.sampler == "nuts"
     assert (found.summary()["r_hat"] < 1.01).all()
