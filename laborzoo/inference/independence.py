@@ -28,6 +28,7 @@ from .proposal import Proposal, at_peak, fitted
 MOST_DIMENSIONS = 30
 _EFFICIENCIES = 0.85, 0.7, 0.6, 0.5, 0.4, 0.35, 0.3, 0.25  # What ends each round of tuning.
 _TAIL, _MOST_STEPS = 3.5, 6  # Steps between draws are added until each has so much tail weight.
+_LONGEST_STAY = 8  # They are also added until no one proposal is expected to be so many draws.
 _HEAVY = 20  # A weight, for each step between draws. It holds a chain for so many draws.
 _MOST_HEAVY = 0.002  # The share of the posterior that may have such weights.
 _MOST_FAILED = 0.01
@@ -122,7 +123,9 @@ def _rounds(
         rounds.append(tuning := weigh(n := max(trial, 150 * centre.size, 500)))
         if tuning.worth > enough * n:
             final, steps = weigh(draws), 1
-            while final.tail_weight > _TAIL * steps and steps < _MOST_STEPS:
+            while steps < _MOST_STEPS and (
+                final.tail_weight > _TAIL * steps or final.shares.max() * draws > _LONGEST_STAY
+            ):
                 final = Round(*map(np.concatenate, zip(final, weigh(draws), strict=True)))
                 steps += 1
             rounds.append(final)
