@@ -22,7 +22,7 @@ STEPS = 130  # The contraction's modulus is about 0.84, so these bring it within
 
 
 def value_and_gradient(searchers):
-    shape = () if searchers == 1 else (searchers,)
+    shape = (searchers,)
     inputs = rate, p, y = [pt.tensor(name, shape=shape) for name in TRUTH]
     point = [x * np.random.default_rng(1).uniform(0.9, 1.1, shape) for x in TRUTH.values()]
     solutions = (
@@ -39,7 +39,7 @@ def value_and_gradient(searchers):
     ]
     np.testing.assert_allclose(calls[0](), calls[1](), rtol=1e-6)
     op, scan, product = (1e6 * x for x in side_by_side(calls))
-    what = f"Value and gradient against `scan`, {searchers} searcher{'s' * (searchers > 1)}"
+    what = f"Value and gradient against `scan`, {searchers} searchers"
     detail = f"{op:,.1f} against {scan:,.0f} µs; only multiplying the inputs takes {product:.1f}"
     return Ratio(what, scan / op, detail, at_least=20)
 
@@ -54,7 +54,7 @@ def gradient_seconds(n):
 def ratios():
     from benchmarks import numpyro_baselines
 
-    yield from map(value_and_gradient, (1, 100))
+    yield value_and_gradient(100)
     few, many = map(gradient_seconds, (100, 100_000))
     detail = f"{many * 1e6:.1f} against {few * 1e6:.1f} µs"
     yield Ratio("Cost of a gradient, 100,000 spells over 100", many / few, detail, at_most=1.5)

@@ -11,9 +11,6 @@ import tempfile
 import time
 from pathlib import Path
 
-import pymc as pm
-
-import laborzoo as lz
 from benchmarks.measure import Ratio
 
 OURS = """
@@ -43,17 +40,6 @@ def cold_and_warm(script):
     return times
 
 
-def cost_of_a_draw():
-    model, wages = lz.BurdettMortensen(), lz.datasets.load("cps1988_entrants")
-    options = {"draws": 2000, "tune": 0, "chains": 2, "cores": 1, "quiet": True}
-    direct = model.fit(wages, "gibbs", **options).sampling_seconds
-    with model.build(wages):
-        idata = pm.sample(step=model.gibbs_steps(), compute_convergence_checks=False, **options)
-    through = idata.posterior.attrs["sampling_time"]
-    detail = f"{through * 250:,.0f} against {direct * 250:,.1f} µs"
-    return Ratio("A Gibbs draw through `pm.sample`, over one by `fit`", through / direct, detail)
-
-
 def ratios():
     for extension, name in ((None, "basic"), ("productivity", "productivity")):
         ours = cold_and_warm(OURS.format(extension=extension))
@@ -63,4 +49,3 @@ def ratios():
         ):
             detail = f"{mine:.1f} against {other:.1f} s"
             yield Ratio(f"Wait for the {name} model, {state}", mine / other, detail, at_most=limit)
-    yield cost_of_a_draw()

@@ -43,6 +43,7 @@ def run_chains(
     generators = rng.spawn(chains)
     running = [_Chain(step, generator, latent_every) for generator in generators]
     running[0].compile(rng)
+    derive = _derivation(step.model)  # This compiles too, so it comes before the clock starts.
     size = step.sweeper.block
     blocks = [(True, min(size, tune - done)) for done in range(0, tune, size)]
     size = latent_every or size
@@ -72,7 +73,7 @@ def run_chains(
         for i in range(3)
     )
     statistics = dict(zip(step.sweeper.statistics, np.moveaxis(counts, -1, 0), strict=True))
-    idata = posterior_tree(step.model, step.by_name(kept), statistics)
+    idata = posterior_tree(step.model, step.by_name(kept), statistics, derive)
     if latent_every:
         at = thinned(kept.shape[1], latent_every)
         idata["latent"] = latent_dataset(str(step.sweeper.latent_name), latent, at)
@@ -99,19 +100,27 @@ class _Chain:
             self.blocks.append((draws, counts, latent[None]))
 
 
-def posterior_tree(
-    model: pm.Model, values: dict[str, np.ndarray], statistics: dict[str, np.ndarray]
-) -> xr.DataTree:
-    """ArviZ's container, from the free variables and the statistics by chain and draw."""
+def _derivation(model: pm.Model) -> Interpreted:
+    """The deterministic variables from the free ones, by chain and draw."""
     # PyMC wraps a deterministic in a view, which would be evaluated draw by draw.
     formulas = {
         v.name: v.owner.inputs[0] if isinstance(v.owner.op, ViewOp) else v
         for v in model.deterministics
     }
+    return Interpreted(model.free_RVs, formulas, batch=2)
+
+
+def posterior_tree(
+    model: pm.Model,
+    values: dict[str, np.ndarray],
+    statistics: dict[str, np.ndarray],
+    derive: Interpreted | None = None,
+) -> xr.DataTree:
+    """ArviZ's container, from the free variables and the statistics by chain and draw."""
     leading = next(iter(values.values())).shape[:2]
     derived = {
         name: np.broadcast_to(x, leading + x.shape[x.ndim - model[name].ndim :])
-        for name, x in Interpreted(model.free_RVs, formulas, batch=2)(values).items()
+        for name, x in (derive or _derivation(model))(values).items()
     }
     groups = {
         "posterior": by_draw(values | derived, model),
