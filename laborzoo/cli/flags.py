@@ -197,13 +197,14 @@ def output_folder(default: str) -> Decorator:
     return click.option("--output", type=folder, default=default, help="The folder to write to.")
 
 
-def sampling(seed: int | None = None) -> Decorator:
+def sampling(seed: int | None = None, cores: bool = True) -> Decorator:
     """The flags that become arguments of ``fit``."""
+    parallel = click.option("--cores", type=click.IntRange(1), help="Chains to run at once.")
     return _stack(
         click.option("--draws", type=click.IntRange(1), default=1000, help="Draws per chain."),
         click.option("--tune", type=click.IntRange(0), default=1000, help="Warm-up per chain."),
         click.option("--chains", type=click.IntRange(1), default=4, help="Independent chains."),
-        click.option("--cores", type=click.IntRange(1), help="Chains to run at once."),
+        *[parallel] * cores,
         click.option(
             "--seed", "random_seed", type=click.IntRange(0), default=seed, help="Random seed."
         ),
