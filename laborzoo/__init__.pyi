@@ -1,8 +1,10 @@
 from . import custom_ops as custom_ops
 from . import distributions as distributions
 from . import errors as errors
+from . import lessons as lessons
 from . import models as models
 from . import step_methods as step_methods
+from . import testbed as testbed
 from .custom_ops import greatest_income as greatest_income
 from .data import datasets as datasets
 from .data.reader import read as read
@@ -49,7 +51,9 @@ from .models.loading import load as load
 from .models.mccall.model import McCall as McCall
 from .models.priors import Prior as Prior
 from .results.fit import Fit as Fit
+from .results.graph import plot_graph as plot_graph
 from .results.latex import to_latex as to_latex
+from .results.sampled import summary as summary
 from .results.spreadsheet import to_csv as to_csv
 
 __version__: str

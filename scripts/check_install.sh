@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Install laborzoo as a user would, from a wheel and from a git URL, each into an empty environment
-# outside the checkout, and run the demo there. Both test the last commit, and run side by side.
+# outside the checkout, and run the demo, the README's example and a lesson there. Both test the
+# last commit, and run side by side.
 set -euo pipefail
 checkout="$(cd "$(dirname "$0")/.." && pwd)"
 python="$(cd "$checkout" && sh scripts/find_python.sh)"
@@ -28,8 +29,9 @@ check() {
     "$python" -m venv --without-pip venv
     "from_$1"
     venv/bin/laborzoo demo --cores 1 --quiet --json > demo.json
-    venv/bin/python "$checkout/scripts/check_installed.py"
-    echo "Installed from $1, and the demo ran, in $SECONDS seconds."
+    venv/bin/laborzoo lessons course > /dev/null
+    MPLBACKEND=agg venv/bin/python "$checkout/scripts/check_installed.py" > /dev/null
+    echo "Installed from $1, and everything ran, in $SECONDS seconds."
 }
 
 check wheel & wheel=$!

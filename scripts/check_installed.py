@@ -1,8 +1,9 @@
 """The last step of check_install.sh, in the new environment and the folder where the demo ran."""
 
 import json
+import re
 import sys
-from importlib.metadata import files
+from importlib.metadata import files, metadata
 from pathlib import Path
 
 import laborzoo as lz
@@ -18,3 +19,13 @@ for name in lz.__all__:  # Each model imports, with the core dependencies alone.
 for name in lz.datasets.names():
     assert len(lz.datasets.load(name))
 assert lz.load("laborzoo-demo/fit.nc").report("report.html").stat().st_size > 10_000
+
+[example] = re.findall(r"(?s)```python\n(.*?)```", metadata("laborzoo")["Description"])
+exec(example, namespace := {})  # The README's.
+assert namespace["fit"].converged
+assert namespace["fit"].check().passed
+
+cells = json.loads(min(Path("course").iterdir()).read_text("utf-8"))["cells"]
+exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), {})
+assert Path("fit.nc").exists()
+assert len(lz.testbed.load("ridge").data) == 100

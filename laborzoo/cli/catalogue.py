@@ -1,4 +1,4 @@
-"""``laborzoo models`` and ``laborzoo datasets``."""
+"""``laborzoo models``, ``laborzoo datasets`` and ``laborzoo lessons``."""
 
 import json
 import textwrap
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 
+from laborzoo import lessons as course
 from laborzoo.cli import flags
 from laborzoo.cli.output import check_table_destination, show_list, working, write_table
 from laborzoo.models.registry import MODELS, model_class, options_class
@@ -62,3 +63,14 @@ def datasets(name: str | None, output: Path | None, as_json: bool) -> None:
         click.echo(f"{each}: {facts['rows']:,} rows of {', '.join(facts['columns'])}")
         click.echo(textwrap.indent(textwrap.fill(facts["source"], 96), "    "))
     return None
+
+
+@click.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--solutions/--no-solutions", default=True, help="Whether to solve the exercises.")
+@click.option("--overwrite", is_flag=True, help="Replace lessons that are in FOLDER already.")
+def lessons(folder: Path, solutions: bool, overwrite: bool) -> None:
+    """Copy the course into FOLDER, as Jupyter notebooks."""
+    with working():
+        paths = course.copy(folder, solutions=solutions, overwrite=overwrite)
+    click.echo("\n".join(map(str, paths)))

@@ -11,6 +11,7 @@ from laborzoo.cli.lab import lab
 from laborzoo.cli.output import check_destination, records, show, working
 from laborzoo.cli.replicate import replicate
 from laborzoo.cli.simulate import simulate
+from laborzoo.cli.testbed import testbed
 from laborzoo.models.registry import model_class
 
 
@@ -103,7 +104,7 @@ def compare_samplers(
 
 
 for _command in (
-    *(catalogue.models, catalogue.datasets, simulate),
+    *(catalogue.models, catalogue.datasets, catalogue.lessons, simulate, testbed),
     *(saved.report, saved.compare_models, replicate, *lab.commands.values()),
 ):
     main.add_command(_command)

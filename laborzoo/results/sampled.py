@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from laborzoo.arguments import probability
+from laborzoo.errors import SpecificationError, warn_of
 from laborzoo.results import diagnostics
 from laborzoo.results.display import Displayed
 
@@ -62,3 +63,23 @@ class Sampled(Displayed):
             self.idata["posterior"].sizes["chain"],
         )
         return diagnostics.sampling_problems(table, chains, self.divergences)
+
+
+class _Plain(Sampled):
+    def __init__(self, idata: xr.DataTree) -> None:
+        self.idata = idata
+
+    def _is_derived(self, variable: str) -> bool:
+        return False
+
+
+def summary(idata: xr.DataTree, level: float = 0.95) -> pd.DataFrame:
+    """A fit's table for the result of ``pm.sample``, with a warning if it has not converged.
+
+    PyMC itself makes no such checks when it samples by nutpie, which is its default.
+    """
+    if not (isinstance(idata, xr.DataTree) and {"posterior", "sample_stats"} <= {*idata.children}):
+        raise SpecificationError("Give what pm.sample returned. For a fit, call fit.summary().")
+    sampled = _Plain(idata)
+    warn_of(sampled._sampling_problems)
+    return sampled.summary(level)
