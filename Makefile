@@ -36,7 +36,8 @@ validate: .venv/.dev
 	rm -rf build/validation
 	$(BIN)/pytest -m "slow or validation" --records=build/validation --numprocesses auto \
 		--maxprocesses 4 --dist worksteal; \
-	status=$$?; $(BIN)/python -m tests.validation build/validation && exit $$status
+	status=$$?; $(BIN)/python -m tests.validation build/validation \
+		&& $(BIN)/python -m scripts.figures validation && exit $$status
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -25,7 +25,7 @@ log = logging.getLogger("mkdocs.hooks")
 
 # A page that is not listed here goes under "Using it", and one that does not exist is left out.
 SECTIONS = {
-    "Models": ["choosing-a-model", *MODELS, "misprints"],
+    "Models": ["choosing-a-model", *MODELS, "symbols", "misprints"],
     "Using it": [
         "data",
         "spells",
@@ -33,13 +33,14 @@ SECTIONS = {
         "survey-data",
         "priors",
         "samplers",
+        "testbed",
         "fits",
         "extending",
         "parts",
         "reports",
         "command-line",
     ],
-    "Lessons": [f"notebooks/{name}" for name in ("tour", *MODELS)],
+    "Lessons": [f"notebooks/{name}" for name in lz.lessons.ORDER],
     "Evidence": ["validation", "performance"],
     "Reference": ["api", "adding-a-model", "architecture", "CONTRIBUTING"],
 }
@@ -122,7 +123,7 @@ def _navigation(pages: list[str]) -> list[Any]:
     sections = {title: [n for n in names if n in pages] for title, names in SECTIONS.items()}
     listed = {"index", *(name for names in sections.values() for name in names)}
     for name in sorted(set(pages) - listed):
-        sections["Lessons" if name.startswith("notebooks/") else "Using it"].append(name)
+        sections["Using it"].append(name)
     filled = ({title: [f"{n}.md" for n in names]} for title, names in sections.items() if names)
     return [{"Home": "index.md"}, *filled]
 
@@ -130,11 +131,12 @@ def _navigation(pages: list[str]) -> list[Any]:
 def _public() -> dict[str, Any]:
     """The classes and functions, by the names that a user types."""
     public = {f"lz.{name}": getattr(lz, name) for name in lz.__all__}
-    for module in (lz.custom_ops, lz.step_methods):
+    for module in (lz.custom_ops, lz.step_methods, lz.testbed):
         prefix = module.__name__.replace("laborzoo", "lz")
         names = (name for name in module.__all__ if name not in lz.__all__)
         public |= {f"{prefix}.{name}": getattr(module, name) for name in names}
     public |= {f"lz.datasets.{n}": getattr(lz.datasets, n) for n in ("names", "describe", "load")}
+    public["lz.lessons.copy"] = lz.lessons.copy
     public["lz.models.base.Model"] = import_module("laborzoo.models.base").Model
     public["Estimate"] = import_module("laborzoo.results.estimate").Estimate
     return {n: x for n, x in public.items() if inspect.isclass(x) or inspect.isroutine(x)}
@@ -145,7 +147,7 @@ def _api() -> Iterator[str]:
     titles = {
         **{"models": "Models and priors", "data": "Data", "results": "Results"},
         **{"lab": "Comparisons and studies", "distributions": "Distributions and bounds"},
-        "custom_ops": "Ops",
+        **{"testbed": "The test bed", "lessons": "The course", "custom_ops": "Ops"},
         **{"step_methods": "Step methods", "errors": "Errors"},
     }
     entries: dict[str, list[str]] = {layer: [] for layer in titles}

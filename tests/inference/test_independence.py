@@ -203,13 +203,15 @@ def test_it_finds_the_long_tail_of_a_rate_that_may_be_near_zero(monkeypatch, qui
 
 
 def test_threads_do_not_share_the_storage_of_an_op_that_runs_row_by_row():
-    @pytensor.wrap_py([pt.dvector], [pt.dvector])
-    def slowly(x):
-        time.sleep(1e-4)  # Another thread now has its turn.
-        return 2 * x
+    class Doubled(pytensor.graph.Op):
+        itypes = otypes = (pt.dvector,)
+
+        def perform(self, node, inputs, outputs):
+            outputs[0][0] = 2 * inputs[0]
+            time.sleep(1e-4)  # Another thread now has its turn.
 
     with pm.Model() as model:
-        pm.Potential("term", slowly(pm.Normal("x", shape=2)).sum())
+        pm.Potential("term", Doubled()(pm.Normal("x", shape=2)).sum())
     density, points = Batched(model), np.random.default_rng(1).normal(size=(200, 2))
     density._rows = 10
     with ThreadPoolExecutor(4) as pool:
