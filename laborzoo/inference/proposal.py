@@ -10,8 +10,9 @@ from scipy import special
 from laborzoo.errors import SamplerError
 
 _DEGREES = 20.0
-_SPARE, _SPARE_DEGREES, _SPARE_SCALE = 0.12, 4.0, 1.2  # The component that covers the tails.
-_REACH = 3.0  # Its further scale along one coordinate, in posterior sds.
+# Two components cover the tails. The first finds the ends of a ridge, and the second is stretched.
+_SPARE_SCALES, _SPARE_DEGREES = (1.5, 1.1), (4.0, 4.0)
+_REACH = 4.0  # The second's further scale along one coordinate, in posterior sds.
 
 
 class Proposal(NamedTuple):
@@ -30,14 +31,17 @@ class Proposal(NamedTuple):
 
     @classmethod
     def of(cls, shares: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> Self:
-        """Nearly that mixture of normals, with a further component that is wider than the whole."""
+        """Nearly that mixture of normals, with further components that are wider than the whole."""
         gaps = means - (mean := shares @ means)
         whole = np.tensordot(shares, covariances, 1) + gaps.T * shares @ gaps
-        scales = [*covariances * (1 - 1 / _DEGREES), _SPARE_SCALE**2 * whole]
+        scales = [*covariances * (1 - 1 / _DEGREES), *(x**2 * whole for x in _SPARE_SCALES)]
         degrees = np.append(np.full(shares.size, _DEGREES), _SPARE_DEGREES)
-        shares = np.append((1 - _SPARE) * shares, _SPARE)
+        stretched = min(0.012 * mean.size, 0.15)  # Each coordinate needs proposals of its own.
+        spare = max(0.12 - stretched, 0.03), stretched
+        shares = np.append((1 - sum(spare)) * shares, spare)
         reach = _REACH * np.sqrt(whole.diagonal())
-        return cls(shares, np.vstack([means, mean]), np.linalg.cholesky(scales), degrees, reach)
+        means = np.vstack([means, mean, mean])
+        return cls(shares, means, np.linalg.cholesky(scales), degrees, reach)
 
     def draw(self, n: int, rng: Generator) -> np.ndarray:
         which = rng.choice(self.shares.size, n, p=self.shares)
