@@ -70,7 +70,7 @@ SURVEY = """() => {
     ];
     return {
         faults: faults.map(x => x.outerHTML.slice(0, 200)),
-        counts: [all("img").length, all("mfrac").length],
+        counts: [all("img").length, all("math").length],
         links: all("a[href]").map(x => x.href).filter(x => x.startsWith("file:")),
         anchors: all("[id]").map(x => x.id),
     };

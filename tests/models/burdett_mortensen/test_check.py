@@ -29,7 +29,7 @@ def test_the_employed_are_not_taken_for_offers_in_silence(as_offers, fit, entran
     assert "does not describe" in warning
     assert 'sample="earnings"' in warning
     assert not as_offers.check().passed
-    as_earnings = fit(lz.BurdettMortensen("productivity", sample="earnings"), entrants, **RUN)
+    as_earnings = fit(lz.BurdettMortensen("productivity", sample="earnings"), entrants)
     assert as_earnings.warnings == ()
     assert as_earnings.check().passed
 
