@@ -151,15 +151,12 @@ def test_the_command(tmp_path, quietly):
     assert run(f"{file}:absent") == (1, {})
 
 
-BEST = {"modes": "smc", "funnel": "gibbs", "hierarchy": "nuts"}
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("name", lz.testbed.names())
 def test_one_of_our_samplers_finds_each_reference(name, score):
     """So the stored moments are those of the model as it is today."""
     draws = {"hierarchy": 20_000, "funnel": 10_000}.get(name, 1000)
-    scores = score(BEST.get(name, "auto"), name, draws=draws)
+    scores = score("smc" if name == "modes" else "auto", name, draws=draws)
     print(scores)
     assert scores.table["z_worst"].item() < 4
     assert scores.table["r_hat"].item() < 1.01
