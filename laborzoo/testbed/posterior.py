@@ -23,6 +23,7 @@ from laborzoo.arguments import generator
 from laborzoo.errors import SpecificationError
 from laborzoo.models.base import Model
 from laborzoo.results.diagnostics import scalar_draws
+from laborzoo.step_methods.chains import by_draw
 from laborzoo.step_methods.points import PointMap
 
 
@@ -94,12 +95,7 @@ class Posterior:
     def parameters(self, points: ArrayLike) -> xr.Dataset:
         """Points, by chain and draw, as the model's parameters on their natural scales."""
         natural = PointMap(self.model, self.model.free_RVs, batch=2).to_natural
-        values, dims = natural(self._parts(self._checked(points, ndim=3))), {}
-        for name, x in values.items():
-            unnamed = [f"{name}_{axis}" for axis in range(x.ndim - 2)]
-            dims[name] = ("chain", "draw", *self.model.named_vars_to_dims.get(name, unnamed))
-        coords = {dim: list(x) for dim, x in self.model.coords.items() if x is not None}
-        return xr.Dataset({name: (dims[name], x) for name, x in values.items()}, coords)
+        return by_draw(natural(self._parts(self._checked(points, ndim=3))), self.model)
 
     def quantities(self, posterior: xr.Dataset | xr.DataTree) -> dict[str, np.ndarray]:
         """The rows of ``reference``, by chain and draw, from draws of the parameters."""
