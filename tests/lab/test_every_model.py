@@ -54,7 +54,7 @@ CASES = {
 def test_simulation_based_calibration(name, sampler, quietly, validated):
     model, design = CASES[name, sampler]()
     options = {"random_seed": 1, "executor": "serial", "quiet": True, **SHORT, **design}
-    result = quietly(lz.calibrate, model, sampler, replications=50, **options)
+    result = quietly(lz.calibrate, model, sampler, replications=200, **options)
     print(result)
     worst = result.table["excursion"].max()
     detail = f"SBC on {len(result.ranks)} data sets, {worst:.0%} of the band"

@@ -89,7 +89,7 @@ def test_simulation_based_calibration(quietly, validated):
         knots=KNOTS, priors=priors | {"wage_shape": lz.Prior("Normal", mu=0, sigma=0.7)}
     )
     how = {"draws": 300, "tune": 300, "random_seed": 1, "executor": "serial", "quiet": True}
-    result = quietly(lz.calibrate, model, n=300, replications=100, **how)
+    result = quietly(lz.calibrate, model, n=300, replications=200, **how)
     detail = (
         f"SBC on {len(result.ranks)} data sets, {result.table['excursion'].max():.0%} of the band"
     )
