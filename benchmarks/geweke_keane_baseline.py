@@ -31,8 +31,9 @@ class _Regression:
         mean = linalg.cho_solve((root, False), pull + prior.prior_precision * prior.prior_mean)
         coefficients = mean + linalg.solve_triangular(root, rng.standard_normal(mean.size))
         shocks = outcome - self.means(coefficients)
-        scale = shocks.T @ shocks + prior.prior_scale * np.eye(len(precision))
-        df = prior.prior_df + len(shocks)
+        psi = prior.covariance_prior.draw_scale(rng, np.linalg.inv(precision))
+        scale = shocks.T @ shocks + psi * np.eye(len(precision))
+        df = prior.covariance_prior.df + len(shocks)
         return Estimates(coefficients, stats.invwishart.rvs(df, scale, random_state=rng))
 
 

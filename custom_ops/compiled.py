@@ -8,14 +8,16 @@ import hashlib
 import re
 import weakref
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, partial, reduce
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import ir
 from llvmlite.binding import ExecutionEngine
 from numba.core import caching
+from numba.extending import intrinsic
 
 from laborzoo.caches import warn_uncached
 
@@ -23,9 +25,9 @@ _ROOT = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^ *from ((?:laborzoo|\.)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-def kernel[F: Callable[..., Any]](function: F) -> F:
+def kernel[F: Callable[..., Any]](function: F, **options: Any) -> F:
     """Compile with Numba: cached on disk, free of the GIL, with IEEE division."""
-    compile_with = partial(numba.njit, function, nogil=True, error_model="numpy")
+    compile_with = partial(numba.njit, function, nogil=True, error_model="numpy", **options)
     try:
         return compile_with(cache=True)
     except RuntimeError as error:
@@ -33,6 +35,26 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
             raise
     warn_uncached()
     return compile_with(cache=False)
+
+
+def inlined[F: Callable[..., Any]](function: F) -> F:
+    """A kernel of numbers that leaves no call in a loop, so that the loop can be vectorised."""
+    return kernel(function, forceinline=True)
+
+
+@intrinsic
+def polynomial(context: Any, coefficients: Any, x: Any) -> Any:
+    """For kernels: Horner's rule with no loop, on a tuple of floats, highest power first."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(double := ir.DoubleType(), [double] * 3)
+        fused = builder.module.declare_intrinsic("llvm.fmuladd", [double], kind)
+        terms = (builder.extract_value(values[0], k) for k in range(len(coefficients)))
+        return reduce(lambda total, term: builder.call(fused, [total, values[1], term]), terms)
+
+    return numba.float64(
+        numba.types.UniTuple(numba.float64, len(coefficients)), numba.float64
+    ), build
 
 
 def template[F: Callable[..., Any]](function: F) -> F:

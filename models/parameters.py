@@ -12,9 +12,13 @@ import pandas as pd
 from laborzoo.errors import SpecificationError, unknown
 
 from .links import Link
-from .priors import Prior, frozen, is_number, priors_to_json
+from .priors import COVARIANCE_FAMILIES, Prior, frozen, is_number, priors_to_json
 
-_JOINT_FAMILIES = {"simplex": "Dirichlet", "covariance": "InverseWishart", "pooled": "Pooled"}
+_JOINT_FAMILIES = {
+    "simplex": ("Dirichlet",),
+    "covariance": COVARIANCE_FAMILIES,
+    "pooled": ("Pooled",),
+}
 _LINKS = {(-math.inf, math.inf): Link.IDENTITY, (0.0, math.inf): Link.LOG, (0.0, 1.0): Link.LOGIT}
 
 
@@ -88,11 +92,11 @@ class Parameter:
             raise SpecificationError(f"In the prior for {name}: {error}") from None
         if prior.relative and self.unit is None:
             raise SpecificationError(f"{name} has no unit, so drop relative=True from its prior.")
-        family = _JOINT_FAMILIES.get(str(self.structure))
-        if (family or prior.joint) and prior.family != family:
+        families = _JOINT_FAMILIES.get(str(self.structure), ())
+        if (families or prior.joint) and prior.family not in families:
             raise SpecificationError(
                 f"{name} cannot have a {prior.family} prior. "
-                f"Use {family or 'a family that describes one number'}."
+                f"Use {' or '.join(families) or 'a family that describes one number'}."
             )
         if prior.joint:
             return prior

@@ -67,9 +67,11 @@ _FAMILIES = {
     "Beta": _Family({"alpha": "shape", "beta": "shape"}, stats.beta, "beta"),
     "Dirichlet": _Family({"a": "shape"}, None),
     "InverseWishart": _Family({"nu": "shape", "scale": "scale"}, None),
+    "RoundInverseWishart": _Family({"nu": "shape", "scale": "scale", "extra": "shape"}, None),
     "Pooled": _Family({}, None),  # Of a formula's groups: normal around the parameter, in its link.
 }
 _POWER_OF_UNIT = {"location": 1, "bound": 1, "scale": 1, "rate": -1, "variance": 2, "shape": 0}
+COVARIANCE_FAMILIES = "InverseWishart", "RoundInverseWishart"
 _NO_BOUND = {"lower": -math.inf, "upper": math.inf}
 
 
@@ -86,9 +88,11 @@ class Prior:
     ``Gamma(alpha, beta)``. With ``relative=True`` the prior describes the variable in its natural
     unit, such as the wage scale, so that it means the same in cents as in dollars.
 
-    A prior on a vector applies to each element. Two families describe a whole array instead:
+    A prior on a vector applies to each element. Three families describe a whole array instead:
     ``Dirichlet(a)`` is symmetric, and ``InverseWishart(nu, scale)`` has ``nu`` degrees of freedom
     and the scale matrix nu × scale² × I, so that ``scale`` is a typical standard deviation.
+    ``RoundInverseWishart(nu, scale, extra)`` says the same of the matrix's size, which is the trace
+    of its inverse, and has ``extra`` further degrees of freedom for its shape.
     """
 
     family: str

@@ -19,15 +19,16 @@ from pytensor.graph.traversal import ancestors
 from pytensor.raise_op import Assert
 from pytensor.scan import until
 from pytensor.tensor import TensorLike, TensorVariable
-from scipy import integrate, special
+from scipy import integrate
 
 from laborzoo import dispatch
 from laborzoo.custom_ops.aside import aside, carrier
 from laborzoo.errors import SpecificationError
+from laborzoo.step_methods.covariances import CovariancePrior
 
 from .interventions import Walled
 from .links import Link
-from .priors import Prior
+from .priors import COVARIANCE_FAMILIES, Prior
 from .transforms import Above, Around, Between, Coordinate, Linear, Positive
 
 _MAX_PRIOR_TRIES = 10_000_000
@@ -179,7 +180,7 @@ class _Independent(_OfPrior):
         if self.family == "Dirichlet":
             a = np.full(self.shape, self.prior.values[0])
             return pm.Dirichlet.dist(a, rng=rng, return_next_rng=True)
-        if self.family == "InverseWishart":
+        if self.family in COVARIANCE_FAMILIES:
             return self._inverse_wishart(rng)
         rng, draw = self.prior.draw(rng, self.shape or None)
         return rng, pt.sort(draw) if self.increasing else draw
@@ -190,13 +191,12 @@ class _Independent(_OfPrior):
             [a] = self.prior.values
             constant = math.lgamma(size * a) - size * math.lgamma(a)
             return constant + ((a - 1) * pt.log(value).sum() if a != 1 else 0 * value.sum())
-        if self.family == "InverseWishart":
-            df, sd = self.prior.values
-            root, scale = pt.linalg.cholesky(value), df * sd**2
+        if self.family in COVARIANCE_FAMILIES:
+            prior, root = covariance_prior(self.prior, size), pt.linalg.cholesky(value)
             inverse = pt.linalg.solve_triangular(root, np.eye(size), lower=True)
-            constant = df * size / 2 * math.log(scale / 2) - special.multigammaln(df / 2, size)
             log_root = pt.log(pt.diagonal(root)).sum()
-            return constant - (df + size + 1) * log_root - scale / 2 * (inverse**2).sum()
+            falling = prior.falling((inverse**2).sum(), pt)
+            return prior.log_normaliser - (prior.df + size + 1) * log_root + falling
         density = self.prior.logp(value).sum()
         if not self.increasing or size == 1:
             return density
@@ -204,11 +204,20 @@ class _Independent(_OfPrior):
 
     def _inverse_wishart(self, rng: Variable) -> Drawn:
         """By Bartlett's decomposition, since PyMC's Wishart takes only whole degrees of freedom."""
-        (df, sd), size = self.prior.values, self.shape[0]
+        size, df, scale, power = covariance_prior(self.prior, self.shape[0])
         rng, squares = pt.random.chisquare(df - np.arange(size), rng=rng, return_next_rng=True)
         rng, normals = pt.random.normal(size=self.shape, rng=rng, return_next_rng=True)
         root = pt.linalg.inv(normals * np.tri(size, k=-1) + pt.sqrt(squares) * np.eye(size))
-        return rng, df * sd**2 * root.T @ root
+        if power:
+            rng, trace = pt.random.chisquare(size * df - 2 * power, rng=rng, return_next_rng=True)
+            scale *= (squares.sum() + (normals**2 * np.tri(size, k=-1)).sum()) / trace
+        return rng, scale * root.T @ root
+
+
+def covariance_prior(prior: Prior, size: int) -> CovariancePrior:
+    """As the samplers take it."""
+    (df, sd), extra = prior.values[:2], prior.parameters.get("extra", 0)
+    return CovariancePrior(size, df + extra, df * sd**2, size * extra / 2)
 
 
 @dataclass(frozen=True)

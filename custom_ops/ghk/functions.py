@@ -2,11 +2,10 @@
 
 import math
 
-from ..compiled import kernel
+import numpy as np
 
-LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
-CERTAIN = 8.3
-"""Beyond this, Φ is one in double precision."""
+from ..compiled import inlined, kernel, polynomial
+from ..elementary import exp, log, normal_cdf
 
 # Wichura (1988), algorithm AS 241: numerators and denominators, highest power first.
 # fmt: off
@@ -35,63 +34,45 @@ _FAR_TAIL = (
 # fmt: on
 
 
-@kernel
-def _rational(coefficients: tuple[tuple[float, ...], ...], x: float) -> float:
-    numerator, denominator = 0.0, 0.0
-    for k in range(8):
-        numerator = numerator * x + coefficients[0][k]
-        denominator = denominator * x + coefficients[1][k]
-    return numerator / denominator
+@inlined
+def _rational(coefficients: tuple[tuple[float, ...], ...], x: float) -> tuple[float, float]:
+    return polynomial(coefficients[0], x), polynomial(coefficients[1], x)
 
 
 @kernel
-def normal_cdf(z: float) -> tuple[float, float]:
-    """Φ(z), which may underflow, and ln Φ(z), which does not."""
-    if z > CERTAIN:
-        return 1.0, 0.0
-    if z > -35:
-        mass = 0.5 * math.erfc(-z * math.sqrt(0.5))
-        return mass, math.log(mass)
-    x = 1 / (z * z)
-    series = 1 - x * (1 - 3 * x * (1 - 5 * x * (1 - 7 * x * (1 - 9 * x))))
-    log_mass = math.log(-series / z) - 0.5 * z * z - LOG_ROOT_TWO_PI
-    return math.exp(log_mass), log_mass
+def truncated_quantiles(share: np.ndarray, log_mass: np.ndarray, z: np.ndarray) -> None:
+    """Fill in each z for which Φ(z) = share × mass."""
+    for i in range(z.size):
+        p = share[i] * exp(log_mass[i])
+        depth = math.sqrt(-log(min(p, 1 - p)))
+        if abs(p - 0.5) <= 0.425:
+            above, below = _rational(_CENTRE, 0.180625 - (p - 0.5) ** 2)
+            above *= p - 0.5
+        elif depth <= 5:
+            above, below = _rational(_TAIL, depth - 1.6)
+        else:
+            above, below = _rational(_FAR_TAIL, depth - 5)
+        z[i] = math.copysign(above / below, p - 0.5) if p > 1e-300 else math.nan
+    for i in range(z.size):
+        if math.isnan(z[i]):
+            log_p = log(share[i]) + log_mass[i]
+            z[i] = -math.sqrt(-2 * log_p)
+            for _ in range(5):  # Newton's method.
+                _, level, slope = normal_cdf(z[i])
+                z[i] -= (level - log_p) / slope
 
 
 @kernel
-def truncated_quantile(share: float, mass: float, log_mass: float) -> float:
-    """The z for which Φ(z) = share × mass."""
-    p = share * mass
-    if abs(p - 0.5) <= 0.425:
-        return (p - 0.5) * _rational(_CENTRE, 0.180625 - (p - 0.5) ** 2)
-    if p > 1e-300:
-        depth = math.sqrt(-math.log(min(p, 1 - p)))
-        z = _rational(_TAIL, depth - 1.6) if depth <= 5 else _rational(_FAR_TAIL, depth - 5)
-        return math.copysign(z, p - 0.5)
-    log_p = math.log(share) + log_mass
-    z = -math.sqrt(-2 * log_p)
-    for _ in range(5):  # Newton's method. Out here the slope of ln Φ is −z − 1/z.
-        z += (normal_cdf(z)[1] - log_p) / (z + 1 / z)
-    return z
-
-
-@kernel
-def wright_omega(x: float) -> float:
-    """The y for which y + ln y = x, by up to two steps of Fritsch, Shafer and Crowley (1973)."""
-    if x < -18:
-        y = math.exp(x)
-        return y * (1 - y)
-    if x < -2:
-        y = math.exp(x)
-    elif x < 2:
-        y = 0.56714 + x * (0.36190 + x * (0.0677 - 0.0007 * x))
-    else:
-        y = x - math.log(x) * (1 - 1 / x)
+def wright_omega(x: np.ndarray) -> np.ndarray:
+    """Each y for which y + ln y = x, by two steps of Fritsch, Shafer and Crowley (1973)."""
+    y = np.empty(x.size)
+    for i in range(x.size):
+        near = 0.56714 + x[i] * (0.36190 + x[i] * (0.0677 - 0.0007 * x[i]))
+        y[i] = exp(x[i]) if x[i] < -2 else near if x[i] < 2 else x[i] - log(x[i]) * (1 - 1 / x[i])
     for _ in range(2):
-        residual = x - y - math.log(y)
-        ratio = residual / (1 + y)
-        curve = 2 * (1 + y + 2 * residual / 3)
-        y *= 1 + ratio * (curve - ratio) / (curve - 2 * ratio)
-        if abs(ratio) < 1e-4:  # The error left is of the order of its fourth power.
-            break
+        for i in range(x.size):
+            residual = x[i] - y[i] - log(y[i])
+            ratio = residual / (1 + y[i])
+            curve = 2 * (1 + y[i] + residual * (2 / 3))
+            y[i] *= 1 + ratio * (curve - ratio) / (curve - 2 * ratio) if x[i] > -37 else 1.0
     return y

@@ -10,14 +10,16 @@ are rotated so that one lies *along* the direction in which its value rises fast
 *across* it. Only the first is truncated. The weight then varies little from draw to draw,
 whichever of the two shocks is the larger.
 
-Each row of ``inputs`` holds, in the order of ``columns``:
+Rows of data that share an ``order`` go through together. They lie along the last axis, and every
+loop over them is short and innermost, so that the processor takes several at once. The first axis
+of ``inputs`` holds, in the order of ``columns``:
 
 - the mean log wages (J), and the mean values less home's, without the wage (K);
 - the Cholesky factor of the wage shocks (J × J), with the occupations as they come in ``order``;
 - that of the rivals' taste shocks less the chosen one's (K × K);
 - a uniform for each rival (K), and a standard normal for each occupation (J).
 
-Each row of ``order`` is the chosen alternative and then its rivals. An unseen ``wage`` is NaN.
+``order`` is the chosen alternative and then its rivals. An unseen ``wage`` is NaN.
 """
 
 import math
@@ -25,13 +27,17 @@ import math
 import numpy as np
 
 from ..compiled import kernel
-from .functions import CERTAIN, LOG_ROOT_TWO_PI, normal_cdf, truncated_quantile, wright_omega
+from ..elementary import LOG_ROOT_TWO_PI, exp, log, normal_cdf
+from .functions import truncated_quantiles, wright_omega
 
-# What the recursion records on its tape. The wage shocks are in the order of the occupations,
-# and the last two fields, ln w and the value less the chosen one, are by alternative.
-_WAGE_SHOCK, _TASTE_SHOCK, _BOUND, _ALONG, _LOG_MASS, _TYING_WAGE, _COS, _SIN = range(8)
-LOG_WAGE, SHORTFALL = 8, 9
-_BELOW_ONE, _ABOVE_ZERO = 1 - 2.0**-53, 2.0**-1022
+BATCH = 256
+"""Rows at a time, so that their inputs and tape stay in the processor's cache."""
+
+# What the recursion records on its tape, by rival. The wage shocks are in the order of the
+# occupations, and the last two fields, ln w and the value less the chosen one, are by alternative.
+_WAGE_SHOCK, _TASTE_SHOCK, _ROOM, _MEAN, _BOUND, _ALONG, _LOG_MASS, _MILLS = range(8)
+_TYING_WAGE, _COS, _SIN, LOG_WAGE, SHORTFALL, _FIELDS = range(8, 14)
+BELOW_ONE, _ABOVE_ZERO = 1 - 2.0**-53, 2.0**-1022
 
 
 @kernel
@@ -44,24 +50,110 @@ def columns(jobs: int) -> tuple[int, int, int, int, int, int]:
 
 
 @kernel
-def _direction(mean: float, wage_sd: float, taste_sd: float) -> tuple[float, float]:
-    """The cosine and sine of the angle at which value rises fastest, at the median wage."""
-    slope = wage_sd * math.exp(mean) / taste_sd
-    sin = 1 / math.sqrt(1 + slope * slope)
-    return slope * sin, sin
+def _add(total: np.ndarray, times: float, x: np.ndarray) -> None:
+    for i in range(total.size):
+        total[i] += times * x[i]
 
 
 @kernel
-def _tie(
-    mean: float, wage_sd: float, taste_sd: float, cos: float, sin: float, across: float, room: float
-) -> tuple[float, float]:
-    """The shock along at which wage plus taste fills ``room``, and the wage there."""
-    level, growth = mean - wage_sd * sin * across, wage_sd * cos
-    gain, left = taste_sd * sin, room - taste_sd * cos * across
-    unit = gain / growth
-    omega = wright_omega(level - math.log(unit) + left / unit)
-    wage = omega * unit
-    return (math.log(wage) - level) / growth if omega > 1 else (left - wage) / gain, wage
+def _add_product(total: np.ndarray, times: float, x: np.ndarray, y: np.ndarray) -> None:
+    for i in range(total.size):
+        total[i] += times * x[i] * y[i]
+
+
+@kernel
+def _begin(inputs: np.ndarray, order: np.ndarray, wage: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The log density of the wage, the chosen alternative's value, and a new tape."""
+    jobs, chosen = order.size - 2, order[0]
+    values, wage_factor, _, _, normals, _ = columns(jobs)
+    log_weight, best = np.zeros(wage.size), np.zeros(wage.size)
+    tape = np.zeros((jobs + 2, _FIELDS, wage.size))
+    if chosen <= jobs:
+        _add(best, 1.0, inputs[values + chosen])
+    if chosen < jobs:
+        mean, sd, normal = inputs[chosen], inputs[wage_factor], inputs[normals + chosen]
+        shock, log_wage = tape[0, _WAGE_SHOCK], tape[chosen, LOG_WAGE]
+        for i in range(wage.size):
+            unseen, seen, drawn = math.isnan(wage[i]), log(wage[i]), mean[i] + sd[i] * normal[i]
+            z = (seen - mean[i]) / sd[i]
+            best[i] += exp(drawn) if unseen else wage[i]
+            log_weight[i] = 0.0 if unseen else -0.5 * z * z - log(sd[i]) - LOG_ROOT_TWO_PI - seen
+            shock[i], log_wage[i] = (normal[i], drawn) if unseen else (z, seen)
+    return log_weight, best, tape
+
+
+@kernel
+def _face(
+    inputs: np.ndarray, order: np.ndarray, best: np.ndarray, tape: np.ndarray, r: int
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Given the shocks so far: the ``r``-th rival's room, its mean log wage, and the angle at which
+    its value rises fastest at the median wage. Returns its two sds, and its place among the wages.
+    """
+    jobs, rival, drawn = order.size - 2, order[r + 1], _paid_before(order, r)
+    values, wage_factor, taste_factor, _, _, _ = columns(jobs)
+    room, row = tape[r, _ROOM], taste_factor + r * (jobs + 1)
+    _add(room, 1.0, best)
+    if rival <= jobs:
+        _add(room, -1.0, inputs[values + rival])
+    for q in range(r):
+        _add_product(room, -1.0, inputs[row + q], tape[q, _TASTE_SHOCK])
+    taste_sd = wage_sd = inputs[row + r]
+    if rival < jobs:
+        mean, cos, sin = tape[r, _MEAN], tape[r, _COS], tape[r, _SIN]
+        row = wage_factor + drawn * jobs
+        _add(mean, 1.0, inputs[rival])
+        for q in range(drawn):
+            _add_product(mean, 1.0, inputs[row + q], tape[q, _WAGE_SHOCK])
+        wage_sd = inputs[row + drawn]
+        for i in range(mean.size):
+            slope = wage_sd[i] * exp(mean[i]) / taste_sd[i]
+            sin[i] = share = 1 / math.sqrt(1 + slope * slope)
+            cos[i] = slope * share
+    return wage_sd, taste_sd, drawn
+
+
+@kernel
+def _paid_before(order: np.ndarray, r: int) -> int:
+    """How many occupations come before the ``r``-th rival."""
+    count = 0
+    for k in range(r + 1):
+        count += order[k] < order.size - 2
+    return count
+
+
+@kernel
+def _tie(step: np.ndarray, wage_sd: np.ndarray, taste_sd: np.ndarray, across: np.ndarray) -> None:
+    """The shock along at which wage plus taste fills the room, and the wage there."""
+    mean, room, cos, sin = step[_MEAN], step[_ROOM], step[_COS], step[_SIN]
+    x, bound, wage = np.empty(mean.size), step[_BOUND], step[_TYING_WAGE]
+    for i in range(x.size):
+        wage[i] = unit = taste_sd[i] * sin[i] / (wage_sd[i] * cos[i])
+        level = mean[i] - wage_sd[i] * sin[i] * across[i]
+        x[i] = level - log(unit) + (room[i] - taste_sd[i] * cos[i] * across[i]) / unit
+    omega = wright_omega(x)
+    for i in range(x.size):
+        wage[i] = paid = wage[i] * omega[i]
+        by_wage = log(paid) - mean[i] + wage_sd[i] * sin[i] * across[i], wage_sd[i] * cos[i]
+        by_taste = room[i] - taste_sd[i] * cos[i] * across[i] - paid, taste_sd[i] * sin[i]
+        gap, slope = by_wage if omega[i] > 1 else by_taste
+        bound[i] = gap / slope
+
+
+@kernel
+def _lose(
+    step: np.ndarray, sds: tuple[np.ndarray, np.ndarray], across: np.ndarray, paid: bool
+) -> np.ndarray:
+    """The log probability that the rival loses. ``step`` is its part of the tape."""
+    room, bound, log_mass, mills = step[_ROOM], step[_BOUND], step[_LOG_MASS], step[_MILLS]
+    wage_sd, taste_sd = sds
+    if paid:
+        _tie(step, wage_sd, taste_sd, across)
+    else:
+        for i in range(room.size):
+            bound[i] = room[i] / taste_sd[i]
+    for i in range(room.size):
+        _, log_mass[i], mills[i] = normal_cdf(bound[i])
+    return log_mass
 
 
 @kernel
@@ -69,58 +161,30 @@ def forward(
     inputs: np.ndarray, order: np.ndarray, wage: np.ndarray, complete: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's log weight, and the tape. The weight needs no last draw; ``complete`` makes it."""
-    jobs = order.shape[1] - 2
-    values, wage_factor, taste_factor, uniforms, normals, _ = columns(jobs)
-    log_weight, tape = np.empty(wage.size), np.empty((wage.size, jobs + 2, 10))
-    for i in range(wage.size):
-        chosen, total, drawn = order[i, 0], 0.0, 0
-        best = inputs[i, values + chosen] if chosen <= jobs else 0.0
-        if chosen < jobs:
-            sd, drawn = inputs[i, wage_factor], 1
-            if math.isnan(wage[i]):
-                shock = inputs[i, normals + chosen]
-                log_wage = inputs[i, chosen] + sd * shock
-                best += math.exp(log_wage)
-            else:
-                log_wage = math.log(wage[i])
-                shock = (log_wage - inputs[i, chosen]) / sd
-                total -= 0.5 * shock * shock + math.log(sd) + LOG_ROOT_TWO_PI + log_wage
-                best += wage[i]
-            tape[i, 0, _WAGE_SHOCK], tape[i, chosen, LOG_WAGE] = shock, log_wage
-        tape[i, chosen, SHORTFALL] = 0.0
-
-        for r in range(jobs + 1):
-            rival, row = order[i, r + 1], taste_factor + r * (jobs + 1)
-            room = best - (inputs[i, values + rival] if rival <= jobs else 0.0)
-            for q in range(r):
-                room -= inputs[i, row + q] * tape[i, q, _TASTE_SHOCK]
-            taste_sd = inputs[i, row + r]
-            mean, wage_sd, cos, sin, across, tying_wage = 0.0, 0.0, 0.0, 1.0, 0.0, 0.0
-            if rival < jobs:
-                row, mean = wage_factor + drawn * jobs, inputs[i, rival]
-                for q in range(drawn):
-                    mean += inputs[i, row + q] * tape[i, q, _WAGE_SHOCK]
-                wage_sd, across = inputs[i, row + drawn], inputs[i, normals + rival]
-                cos, sin = _direction(mean, wage_sd, taste_sd)
-                bound, tying_wage = _tie(mean, wage_sd, taste_sd, cos, sin, across, room)
-            else:
-                bound = room / taste_sd
-            mass, log_mass = normal_cdf(bound)
-            total += log_mass
-            along = 0.0
-            if complete or r < jobs:
-                along = truncated_quantile(inputs[i, uniforms + r], mass, log_mass)
-            taste_shock, offer = along * sin + across * cos, 0.0
-            if rival < jobs:
-                tape[i, drawn, _WAGE_SHOCK] = shock = along * cos - across * sin
-                tape[i, rival, LOG_WAGE] = mean + wage_sd * shock
-                offer, drawn = math.exp(mean + wage_sd * shock) if complete else 0.0, drawn + 1
-            # Rounding can leave a rival a hair ahead.
-            tape[i, rival, SHORTFALL] = min(offer + taste_sd * taste_shock - room, 0.0)
-            tape[i, r, _TASTE_SHOCK], tape[i, r, _BOUND] = taste_shock, bound
-            tape[i, r, _ALONG], tape[i, r, _LOG_MASS] = along, log_mass
-            tape[i, r, _TYING_WAGE], tape[i, r, _COS], tape[i, r, _SIN] = tying_wage, cos, sin
-        log_weight[i] = total
+    jobs = order.size - 2
+    _, _, _, uniforms, normals, _ = columns(jobs)
+    log_weight, best, tape = _begin(inputs, order, wage)
+    for r in range(jobs + 1):
+        rival, step = order[r + 1], tape[r]
+        wage_sd, taste_sd, drawn = _face(inputs, order, best, tape, r)
+        across, along = inputs[normals + min(rival, jobs - 1)], step[_ALONG]
+        _add(log_weight, 1.0, _lose(step, (wage_sd, taste_sd), across, rival < jobs))
+        if complete or r < jobs:
+            truncated_quantiles(inputs[uniforms + r], step[_LOG_MASS], along)
+        taste_shock, shortfall = step[_TASTE_SHOCK], tape[rival, SHORTFALL]
+        if rival < jobs:
+            cos, sin, shock = step[_COS], step[_SIN], tape[drawn, _WAGE_SHOCK]
+            for i in range(wage.size):
+                taste_shock[i] = along[i] * sin[i] + across[i] * cos[i]
+                shock[i] = along[i] * cos[i] - across[i] * sin[i]
+            mean, log_wage = step[_MEAN], tape[rival, LOG_WAGE]
+            for i in range(wage.size * complete):
+                log_wage[i] = mean[i] + wage_sd[i] * shock[i]
+                shortfall[i] = exp(log_wage[i])
+        else:
+            _add(taste_shock, 1.0, along)
+        for i in range(wage.size * complete):  # Rounding can leave a rival a hair ahead.
+            shortfall[i] = min(shortfall[i] + taste_sd[i] * taste_shock[i] - step[_ROOM, i], 0.0)
     return log_weight, tape
 
 
@@ -129,71 +193,71 @@ def backward(
     inputs: np.ndarray, order: np.ndarray, wage: np.ndarray, tape: np.ndarray
 ) -> np.ndarray:
     """The derivative of each row's log weight by each of its inputs, named ``by_`` below."""
-    jobs = order.shape[1] - 2
+    jobs, chosen, rows = order.size - 2, order[0], wage.size
     values, wage_factor, taste_factor, uniforms, normals, _ = columns(jobs)
-    by, by_wage_shock, by_taste_shock = np.zeros(inputs.shape), np.empty(jobs), np.empty(jobs + 1)
-    for i in range(wage.size):
-        for q in range(jobs):
-            by_wage_shock[q] = by_taste_shock[q] = 0.0
-        by_taste_shock[jobs], by_best, drawn = 0.0, 0.0, jobs
-        for r in range(jobs, -1, -1):
-            rival, row = order[i, r + 1], taste_factor + r * (jobs + 1)
-            bound, log_mass = tape[i, r, _BOUND], tape[i, r, _LOG_MASS]
-            cos, sin, taste_sd = tape[i, r, _COS], tape[i, r, _SIN], inputs[i, row + r]
-            by_along = by_taste_shock[r] * sin
-            if rival < jobs:
-                drawn -= 1
-                by_along += by_wage_shock[drawn] * cos
-            by_log_mass = 1.0
-            if by_along != 0:  # Φ(along) = uniform × Φ(bound)
-                log_ratio = log_mass + 0.5 * tape[i, r, _ALONG] ** 2 + LOG_ROOT_TWO_PI
-                by[i, uniforms + r] = by_along * math.exp(log_ratio)
-                by_log_mass += by[i, uniforms + r] * inputs[i, uniforms + r]
-            by_bound = 0.0
-            if not bound > CERTAIN:
-                by_bound = by_log_mass * math.exp(-0.5 * bound**2 - LOG_ROOT_TWO_PI - log_mass)
+    by, by_best, by_room = np.zeros(inputs.shape), np.zeros(rows), np.empty(rows)
+    by_wage_shock, by_taste_shock = np.zeros((jobs, rows)), np.zeros((jobs + 1, rows))
+    for r in range(jobs, -1, -1):
+        rival, row, drawn = order[r + 1], taste_factor + r * (jobs + 1), _paid_before(order, r)
+        step, taste_sd, by_taste_sd = tape[r], inputs[row + r], by[row + r]
+        bound, cos, sin, by_taste = step[_BOUND], step[_COS], step[_SIN], by_taste_shock[r]
+        by_along, by_uniform = by_taste, by[uniforms + r]
+        if rival < jobs:
+            by_along = np.zeros(rows)
+            _add_product(by_along, 1.0, by_taste, sin)
+            _add_product(by_along, 1.0, by_wage_shock[drawn], cos)
+        for i in range(rows * (r < jobs)):  # Φ(along) = uniform × Φ(bound)
+            ratio = exp(step[_LOG_MASS, i] + 0.5 * step[_ALONG, i] ** 2 + LOG_ROOT_TWO_PI)
+            by_uniform[i] = by_along[i] * ratio if by_along[i] != 0 else 0.0
+        by_bound = step[_MILLS].copy()
+        for i in range(rows):
+            by_bound[i] *= 1 + by_uniform[i] * inputs[uniforms + r, i]
 
-            if rival < jobs:  # The bound is the root of wage + taste − room.
-                wage_row, across = wage_factor + drawn * jobs, inputs[i, normals + rival]
-                wage_sd, tying_wage = inputs[i, wage_row + drawn], tape[i, r, _TYING_WAGE]
-                wage_shock, taste_shock = bound * cos - across * sin, bound * sin + across * cos
-                wage_slope = tying_wage * wage_sd
-                by_room = by_bound / (wage_slope * cos + taste_sd * sin)
-                by_angle = by_room * (wage_slope * taste_shock - taste_sd * wage_shock)
-                by_angle += by_taste_shock[r] * tape[i, drawn, _WAGE_SHOCK]
-                by_angle -= by_wage_shock[drawn] * tape[i, r, _TASTE_SHOCK]
-                by_log_tangent = by_angle * sin * cos
-                by[i, normals + rival] = (by_taste_shock[r] - by_room * taste_sd) * cos
-                by[i, normals + rival] -= (by_wage_shock[drawn] - by_room * wage_slope) * sin
-                by[i, row + r] = by_log_tangent / taste_sd - by_room * taste_shock
-                by[i, wage_row + drawn] = -by_log_tangent / wage_sd
-                by[i, wage_row + drawn] -= by_room * tying_wage * wage_shock
-                by[i, rival] = by_mean = -by_log_tangent - by_room * tying_wage
-                for q in range(drawn):
-                    by[i, wage_row + q] = by_mean * tape[i, q, _WAGE_SHOCK]
-                    by_wage_shock[q] += by_mean * inputs[i, wage_row + q]
-            else:
-                by_room = by_bound / taste_sd
-                by[i, row + r] = -by_room * bound
-            for q in range(r):
-                by[i, row + q] = -by_room * tape[i, q, _TASTE_SHOCK]
-                by_taste_shock[q] -= by_room * inputs[i, row + q]
-            if rival <= jobs:
-                by[i, values + rival] = -by_room
-            by_best += by_room
+        if rival < jobs:  # The bound is the root of wage + taste − room.
+            at, across, by_wage = (
+                wage_factor + drawn * jobs,
+                inputs[normals + rival],
+                by_wage_shock[drawn],
+            )
+            wage_sd, tying_wage, by_mean = inputs[at + drawn], step[_TYING_WAGE], by[rival]
+            for i in range(rows):
+                slope = tying_wage[i] * wage_sd[i]
+                by_room[i] = pull = by_bound[i] / (slope * cos[i] + taste_sd[i] * sin[i])
+                through_taste = (by_taste[i] - pull * taste_sd[i]) * cos[i]
+                by[normals + rival, i] = through_taste - (by_wage[i] - pull * slope) * sin[i]
+            for i in range(rows):
+                wage_shock = bound[i] * cos[i] - across[i] * sin[i]
+                taste_shock = bound[i] * sin[i] + across[i] * cos[i]
+                pull, push = by_room[i], by_room[i] * tying_wage[i]
+                by_angle = push * wage_sd[i] * taste_shock - pull * taste_sd[i] * wage_shock
+                by_angle += by_taste[i] * tape[drawn, _WAGE_SHOCK, i]
+                by_angle -= by_wage[i] * step[_TASTE_SHOCK, i]
+                by_log_tangent = by_angle * sin[i] * cos[i]
+                by_taste_sd[i] = by_log_tangent / taste_sd[i] - pull * taste_shock
+                by[at + drawn, i] = -by_log_tangent / wage_sd[i] - push * wage_shock
+                by_mean[i] = -by_log_tangent - push
+            for q in range(drawn):
+                _add_product(by[at + q], 1.0, by_mean, tape[q, _WAGE_SHOCK])
+                _add_product(by_wage_shock[q], 1.0, by_mean, inputs[at + q])
+        else:
+            for i in range(rows):
+                by_room[i] = by_bound[i] / taste_sd[i]
+            _add_product(by_taste_sd, -1.0, by_room, bound)
+        for q in range(r):
+            _add_product(by[row + q], -1.0, by_room, tape[q, _TASTE_SHOCK])
+            _add_product(by_taste_shock[q], -1.0, by_room, inputs[row + q])
+        if rival <= jobs:
+            _add(by[values + rival], -1.0, by_room)
+        _add(by_best, 1.0, by_room)
 
-        chosen = order[i, 0]
-        if chosen <= jobs:
-            by[i, values + chosen] = by_best
-        if chosen < jobs:
-            sd, shock = inputs[i, wage_factor], tape[i, 0, _WAGE_SHOCK]
-            if math.isnan(wage[i]):
-                by[i, chosen] = by_mean = by_best * math.exp(tape[i, chosen, LOG_WAGE])
-                by[i, wage_factor] = by_mean * shock
-                by[i, normals + chosen] = by_wage_shock[0] + by_mean * sd
-            else:
-                by[i, chosen] = by_mean = (shock - by_wage_shock[0]) / sd
-                by[i, wage_factor] = by_mean * shock - 1 / sd
+    if chosen <= jobs:
+        _add(by[values + chosen], 1.0, by_best)
+    for i in range(rows * (chosen < jobs)):
+        sd, shock, later = inputs[wage_factor, i], tape[0, _WAGE_SHOCK, i], by_wage_shock[0, i]
+        unseen, paid = math.isnan(wage[i]), exp(tape[chosen, LOG_WAGE, i])
+        by[chosen, i] = slope = by_best[i] * paid if unseen else (shock - later) / sd
+        by[wage_factor, i] = slope * shock - (0.0 if unseen else 1 / sd)
+        by[normals + chosen, i] = later + slope * sd if unseen else 0.0
     return by
 
 
@@ -201,50 +265,38 @@ def backward(
 def invert(
     inputs: np.ndarray, order: np.ndarray, wage: np.ndarray, log_wage: np.ndarray, value: np.ndarray
 ) -> np.ndarray:
-    """Write into ``inputs`` the uniforms and normals that give these wages and values.
-
-    Returns each row's log weight. The normal of a wage that was seen is left as it is.
+    """Write into ``inputs`` the uniforms and normals that give these wages and values, which are
+    by alternative. Returns each row's log weight. The normal of a wage that was seen is left as is.
     """
-    jobs = order.shape[1] - 2
-    values, wage_factor, taste_factor, uniforms, normals, _ = columns(jobs)
-    log_weight, wage_shock, taste_shock = np.zeros(wage.size), np.empty(jobs), np.empty(jobs + 1)
-    for i in range(wage.size):
-        chosen, drawn = order[i, 0], 0
-        best, top = (inputs[i, values + chosen], value[i, chosen]) if chosen <= jobs else (0.0, 0.0)
-        if chosen < jobs:
-            sd, drawn = inputs[i, wage_factor], 1
-            wage_shock[0] = shock = (log_wage[i, chosen] - inputs[i, chosen]) / sd
-            best += math.exp(log_wage[i, chosen])
-            if math.isnan(wage[i]):
-                inputs[i, normals + chosen] = shock
-            else:
-                log_weight[i] -= 0.5 * shock * shock + math.log(sd * wage[i]) + LOG_ROOT_TWO_PI
-
-        for r in range(jobs + 1):
-            rival, row = order[i, r + 1], taste_factor + r * (jobs + 1)
-            room = best - (inputs[i, values + rival] if rival <= jobs else 0.0)
-            for q in range(r):
-                room -= inputs[i, row + q] * taste_shock[q]
-            taste_sd, shortfall = (
-                inputs[i, row + r],
-                (value[i, rival] if rival <= jobs else 0) - top,
-            )
-            if rival < jobs:
-                row, mean = wage_factor + drawn * jobs, inputs[i, rival]
-                for q in range(drawn):
-                    mean += inputs[i, row + q] * wage_shock[q]
-                wage_sd = inputs[i, row + drawn]
-                wage_shock[drawn] = shock = (log_wage[i, rival] - mean) / wage_sd
-                taste_shock[r] = (room + shortfall - math.exp(log_wage[i, rival])) / taste_sd
-                cos, sin = _direction(mean, wage_sd, taste_sd)
-                along, drawn = shock * cos + taste_shock[r] * sin, drawn + 1
-                inputs[i, normals + rival] = across = taste_shock[r] * cos - shock * sin
-                bound = _tie(mean, wage_sd, taste_sd, cos, sin, across, room)[0]
-            else:
-                along = taste_shock[r] = (room + shortfall) / taste_sd
-                bound = room / taste_sd
-            log_mass = normal_cdf(bound)[1]
-            log_weight[i] += log_mass
-            share = math.exp(normal_cdf(along)[1] - log_mass)
-            inputs[i, uniforms + r] = min(max(share, _ABOVE_ZERO), _BELOW_ONE)  # An open interval.
+    jobs, chosen = order.size - 2, order[0]
+    _, wage_factor, _, uniforms, normals, _ = columns(jobs)
+    for i in range(wage.size * (chosen < jobs)):
+        if math.isnan(wage[i]):
+            gap = log_wage[chosen, i] - inputs[chosen, i]
+            inputs[normals + chosen, i] = gap / inputs[wage_factor, i]
+    log_weight, best, tape = _begin(inputs, order, wage)
+    for r in range(jobs + 1):
+        rival, step = order[r + 1], tape[r]
+        wage_sd, taste_sd, drawn = _face(inputs, order, best, tape, r)
+        across, along = inputs[normals + min(rival, jobs - 1)], step[_TASTE_SHOCK]
+        taste_shock, shock, cos, sin = along, tape[drawn, _WAGE_SHOCK], step[_COS], step[_SIN]
+        _add(taste_shock, 1.0, step[_ROOM])
+        for alternative, sign in ((rival, 1.0), (chosen, -1.0)):
+            if alternative <= jobs:
+                _add(taste_shock, sign, value[alternative])
+        for i in range(wage.size * (rival < jobs)):
+            shock[i] = (log_wage[rival, i] - step[_MEAN, i]) / wage_sd[i]
+            taste_shock[i] -= exp(log_wage[rival, i])
+        for i in range(wage.size):
+            taste_shock[i] /= taste_sd[i]
+        if rival < jobs:
+            along = step[_ALONG]
+            for i in range(wage.size):
+                along[i] = shock[i] * cos[i] + taste_shock[i] * sin[i]
+                across[i] = taste_shock[i] * cos[i] - shock[i] * sin[i]
+        log_mass = _lose(step, (wage_sd, taste_sd), across, rival < jobs)
+        _add(log_weight, 1.0, log_mass)
+        for i in range(wage.size):
+            share = exp(normal_cdf(along[i])[1] - log_mass[i])
+            inputs[uniforms + r, i] = min(max(share, _ABOVE_ZERO), BELOW_ONE)  # An open interval.
     return log_weight

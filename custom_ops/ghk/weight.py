@@ -13,10 +13,10 @@ from pytensor.tensor import TensorLike, TensorVariable
 from laborzoo.errors import SpecificationError
 
 from ..compiled import kernel
+from ..elementary import LOG_ROOT_TWO_PI
 from ..implicit import Pass, solve, with_slopes
 from ..kernel_op import KernelOp
 from . import recursion
-from .functions import LOG_ROOT_TWO_PI
 
 
 def ghk_log_weight(inputs: TensorLike, order: TensorLike, wage: TensorLike) -> TensorVariable:
@@ -53,14 +53,37 @@ def _weight_and_gradient(inputs: np.ndarray, order: np.ndarray, wage: np.ndarray
     inputs, order, wage = inputs.copy(), order.copy(), wage.copy()  # One layout, compiled once.
     if not _is_laid_out(inputs, order):
         raise SpecificationError("Each order must list every alternative that the inputs describe.")
-    log_weight, tape = recursion.forward(inputs, order, wage, False)
-    gradient = recursion.backward(inputs, order, wage, tape)
-    out = np.empty((wage.size, 1 + inputs.shape[1]))
-    for i in range(wage.size):
-        out[i, 0] = log_weight[i]
-        for k in range(inputs.shape[1]):
-            out[i, 1 + k] = gradient[i, k]
+    out, waiting = np.empty((wage.size, 1 + inputs.shape[1])), np.ones(wage.size, np.bool_)
+    for first in range(wage.size):
+        if waiting[first]:
+            rows = _take_alike(order, first, waiting)
+            some, wages = np.empty((inputs.shape[1], rows.size)), np.empty(rows.size)
+            for j, i in enumerate(rows):
+                wages[j] = wage[i]
+                for k in range(len(some)):
+                    some[k, j] = inputs[i, k]
+            log_weight, tape = recursion.forward(some, order[first], wages, False)
+            gradient = recursion.backward(some, order[first], wages, tape)
+            for j, i in enumerate(rows):
+                out[i, 0] = log_weight[j]
+                for k in range(len(some)):
+                    out[i, 1 + k] = gradient[k, j]
     return out
+
+
+@kernel
+def _take_alike(order: np.ndarray, first: int, waiting: np.ndarray) -> np.ndarray:
+    """A batch of the rows that are waiting and have the order of the ``first``."""
+    rows, count = np.empty(recursion.BATCH, np.int64), 0
+    for i in range(first, len(order)):
+        alike = waiting[i]
+        for k in range(order.shape[1]):
+            alike &= order[i, k] == order[first, k]
+        if alike:
+            rows[count], waiting[i], count = i, False, count + 1
+            if count == rows.size:
+                break
+    return rows[:count]
 
 
 class _Backend(NamedTuple):

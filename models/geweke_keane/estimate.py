@@ -48,14 +48,12 @@ def estimate(
         sums = recursion.zeros()
         for rows, log_likelihoods, by_input in simulator.slopes(recursion):
             total += (weights[rows] * log_likelihoods).sum()
-            scatter(weights[rows, None] * by_input, panel.state[rows], panel.pattern[rows], *sums)
+            scatter(weights[rows] * by_input, panel.state[rows], panel.pattern[rows[0]], *sums)
         return total, surface.gradient(x, recursion, *sums)
 
     def spread_at(x: np.ndarray) -> np.ndarray:
         recursion = surface.recursion(x)
-        slopes = (
-            (at, np.sqrt(weights[at, None]) * by) for at, _, by in simulator.slopes(recursion)
-        )
+        slopes = ((at, np.sqrt(weights[at]) * by) for at, _, by in simulator.slopes(recursion))
         information = surface.outer_product(x, recursion, slopes)
         if not (np.isfinite(information).all() and information.diagonal().all()):
             raise ConvergenceError(

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from numpy.random import Generator
-from scipy import special
 
 from laborzoo.arguments import evenly, whole_number
 from laborzoo.errors import SpecificationError, unknown
@@ -49,8 +48,6 @@ def log_evidence(
 def _log_normaliser(equations: Equations) -> float:
     """What the surface's log prior leaves out."""
     total = np.log(equations.prior_precision[equations.free] / (2 * np.pi)).sum() / 2
-    if (df := equations.prior_df) is not None:
-        size = equations.loading.shape[1]
-        total += df * size / 2 * math.log(equations.prior_scale / 2) + size * math.log(2)
-        total -= special.multigammaln(df / 2, size)
+    if prior := equations.covariance_prior:
+        total += prior.log_normaliser + prior.size * math.log(2)
     return float(total)

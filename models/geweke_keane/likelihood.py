@@ -14,7 +14,8 @@ from scipy.stats import qmc
 
 from laborzoo.arguments import whole_number
 from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.ghk.functions import truncated_quantile
+from laborzoo.custom_ops.elementary import exp
+from laborzoo.custom_ops.ghk.functions import truncated_quantiles
 from laborzoo.custom_ops.ghk.recursion import backward, columns, forward
 from laborzoo.errors import SpecificationError
 from laborzoo.step_methods.geweke_keane.recursion import Recursion
@@ -45,19 +46,18 @@ class Simulator:
             )
         rows, shocks = panel.choice.size, 2 * panel.jobs + 1
         sobol = qmc.Sobol(shocks, bits=_BITS, rng=rng).random(simulations // _GROUPS)
-        self._points = (sobol * 2**_BITS).astype(np.int32)
+        self._points = (sobol.T * 2**_BITS).astype(np.int32, order="C")
         self._shifts = rng.integers(2**_BITS, size=(rows, _GROUPS, shocks), dtype=np.int32)
         self._blank = Shocks(np.zeros((rows, panel.jobs + 1)), np.zeros((rows, panel.jobs)))
 
     def __call__(self, recursion: Recursion) -> Simulated:
         """At the recursion's parameters."""
-        parts = [
-            _average(*batch, self._points, self._shifts[rows], False)[:2]
-            for rows, batch in recursion.batches(self._blank)
-        ]
-        return Simulated(*map(np.concatenate, zip(*parts, strict=True)))
+        found = np.empty((2, len(self._shifts)))
+        for rows, batch in recursion.batches(self._blank):
+            found[:, rows] = _average(*batch, self._points, self._shifts[rows], False)[:2]
+        return Simulated(*found)
 
-    def slopes(self, recursion: Recursion) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+    def slopes(self, recursion: Recursion) -> Iterator[tuple[np.ndarray, ...]]:
         """Some rows at a time: their log likelihoods, and the derivatives by their inputs."""
         for rows, batch in recursion.batches(self._blank):
             log_likelihood, _, by_input = _average(*batch, self._points, self._shifts[rows], True)
@@ -73,36 +73,33 @@ def _average(
     shifts: np.ndarray,
     differentiate: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    _, _, _, uniforms, normals, width = columns(order.shape[1] - 2)
-    draws = _GROUPS * len(points)
-    copies, wages = np.empty((draws, width)), np.empty(draws)
-    orders, means = np.empty((draws, order.shape[1]), np.int64), np.empty(_GROUPS)
+    _, _, _, uniforms, normals, width = columns(order.size - 2)
+    size, draws = points.shape[1], _GROUPS * points.shape[1]
+    copies, shares, whole = np.empty((width, draws)), np.empty(draws), np.zeros(draws)
     log_likelihood, variance = np.empty(wage.size), np.zeros(wage.size)
     by_input = np.zeros(inputs.shape)
     for i in range(wage.size):
+        wages = np.full(draws, wage[i])
+        for k in range(uniforms):
+            copies[k].fill(inputs[k, i])
+        for k in range(uniforms, width):
+            out = shares if k >= normals else copies[k]
+            for group in range(_GROUPS):
+                part, shift = out[group * size :], shifts[i, group, k - uniforms]
+                for r in range(size):
+                    part[r] = ((points[k - uniforms, r] ^ shift) + 0.5) / 2**_BITS
+            if k >= normals:
+                truncated_quantiles(shares, whole, copies[k])
+        weights, tape = forward(copies, order, wages, False)
+        peak = weights.max()
         for r in range(draws):
-            wages[r] = wage[i]
-            for k in range(order.shape[1]):
-                orders[r, k] = order[i, k]
-            for k in range(uniforms):
-                copies[r, k] = inputs[i, k]
-            for k in range(width - uniforms):
-                share = ((points[r // _GROUPS, k] ^ shifts[i, r % _GROUPS, k]) + 0.5) / 2**_BITS
-                normal = uniforms + k >= normals
-                copies[r, uniforms + k] = truncated_quantile(share, 1.0, 0.0) if normal else share
-        weights, tape = forward(copies, orders, wages, False)
-        peak, mean = weights.max(), 0.0
-        means.fill(0.0)
-        for r in range(draws):
-            weights[r] = math.exp(weights[r] - peak)
-            means[r % _GROUPS] += weights[r] / len(points)
-            mean += weights[r] / draws
+            weights[r] = exp(weights[r] - peak)
+        mean = weights.mean()
         log_likelihood[i] = peak + math.log(mean)
-        for group in range(_GROUPS):
-            variance[i] += (means[group] / mean - 1) ** 2 / (_GROUPS * (_GROUPS - 1))
+        for group in weights.reshape(_GROUPS, size):
+            variance[i] += (group.mean() / mean - 1) ** 2 / (_GROUPS * (_GROUPS - 1))
         if differentiate:
-            by_draw = backward(copies, orders, wages, tape)
-            for r in range(draws):
-                for k in range(uniforms):
-                    by_input[i, k] += by_draw[r, k] * weights[r] / (mean * draws)
+            slopes = backward(copies, order, wages, tape)[:uniforms] @ weights
+            for k in range(uniforms):
+                by_input[k, i] = slopes[k] / (mean * draws)
     return log_likelihood, variance, by_input

@@ -9,6 +9,7 @@ import numpy as np
 from laborzoo.step_methods.geweke_keane.state import Equations, Estimates, Panel, System
 
 from ..priors import Prior
+from ..variables import covariance_prior
 from .data import Careers
 from .structure import Structure
 
@@ -57,12 +58,12 @@ def _equations(
             mean[at], precision[at] = prior.parameters["mu"], prior.parameters["sigma"] ** -2
         else:
             mean[at] = system.raveled(name, prior)
-    df, scale, covariance = None, 0.0, priors[system.covariance]
+    spread, covariance, size = None, priors[system.covariance], system.loading.shape[1]
     if isinstance(covariance, Prior):
-        df, sd = covariance.values
-        scale, covariance = df * sd**2, sd**2 * np.eye(system.loading.shape[1])
+        spread = covariance_prior(covariance, size)
+        covariance = spread.scale / spread.df * np.eye(size)
     guess = Estimates(mean, np.array(covariance, dtype=float))
-    return Equations(system, design, visits, precision > 0, mean, precision, df, scale, guess)
+    return Equations(system, design, visits, precision > 0, mean, precision, spread, guess)
 
 
 def _ridge(equations: Equations, information: np.ndarray, pull: np.ndarray) -> np.ndarray:
@@ -75,6 +76,6 @@ def _ridge(equations: Equations, information: np.ndarray, pull: np.ndarray) -> n
 
 
 def _guessing(equations: Equations, coefficients: np.ndarray, covariance: np.ndarray) -> Equations:
-    if equations.prior_df is None:
+    if not equations.covariance_prior:
         covariance = equations.guess.covariance
     return replace(equations, guess=Estimates(coefficients, covariance))

@@ -1,6 +1,7 @@
 """The parameters, their default priors, and the priors that are allowed."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -24,6 +25,8 @@ PAPER = (
 def parameters_of(jobs: int, terms: int, covariates: bool) -> dict[str, Parameter]:
     """In the order of β, Σε, α, π and Ση."""
     effects = {"wage_effects": _coefficients(1.0, (jobs, None))} if covariates else {}
+    # Choices say too little to keep the tastes' covariance from singularity.
+    tastes = Prior("RoundInverseWishart", nu=jobs + 3, scale=0.05, extra=10, relative=True)
     return {
         "wage_intercept": _coefficients(3.0, (jobs,), "log wage"),
         "schooling_return": _coefficients(0.2, (jobs,)),
@@ -34,7 +37,7 @@ def parameters_of(jobs: int, terms: int, covariates: bool) -> dict[str, Paramete
         "tuition": _coefficients(2.0, (), "wage"),
         "reentry_cost": _coefficients(2.0, (), "wage"),
         "future": _coefficients(2.0, (terms,), "wage"),
-        "taste_covariance": _covariance(0.05, jobs + 1, "wage"),
+        "taste_covariance": replace(_covariance(0.05, jobs + 1, "wage"), default=tastes),
     }
 
 

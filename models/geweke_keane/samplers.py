@@ -18,7 +18,7 @@ from laborzoo.step_methods.geweke_keane.sweeper import (
     ScoreSweeper,
 )
 
-from ..priors import Prior
+from ..priors import COVARIANCE_FAMILIES, Prior
 from .data import Careers
 
 MAX_NUTS_ROWS = 5_000
@@ -65,7 +65,7 @@ def by_gibbs(panel: Panel, sampler: str, run: sampling.Run, keep_latent: bool) -
 def check_conjugate(priors: Mapping[str, object]) -> None:
     """A user's own variable may have any prior, and is then left to another step method."""
     for name, prior in priors.items():
-        if isinstance(prior, Prior) and prior.family not in ("Normal", "InverseWishart"):
+        if isinstance(prior, Prior) and prior.family not in ("Normal", *COVARIANCE_FAMILIES):
             raise SamplerError(f"The Gibbs conditionals need a Normal prior on {name}.")
 
 

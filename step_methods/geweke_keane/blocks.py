@@ -191,12 +191,12 @@ def _draw_coefficients(
 def _draw_covariance(
     rng: Generator, now: Estimates, equations: Equations, outcome: np.ndarray, state: np.ndarray
 ) -> Estimates:
-    if equations.prior_df is None:
+    if not (prior := equations.covariance_prior):
         return now
-    size, df = outcome.shape[1], equations.prior_df + len(outcome)
+    size, df = outcome.shape[1], prior.df + len(outcome)
     residuals = _residuals(outcome, equations.means(now.coefficients), state)
     squares = np.vecdot(residuals[:, None], residuals)
-    factor = np.linalg.cholesky(squares + equations.prior_scale * np.eye(size))
+    factor = np.linalg.cholesky(squares + prior.draw_scale(rng, now.covariance) * np.eye(size))
     bartlett = np.tril(rng.standard_normal((size, size)), -1)
     np.fill_diagonal(bartlett, np.sqrt(rng.chisquare(df - np.arange(size))))
     root = np.linalg.solve(bartlett, factor.T)

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from scipy import linalg
 
 from laborzoo.custom_ops.compiled import kernel
-from laborzoo.custom_ops.ghk.functions import CERTAIN, LOG_ROOT_TWO_PI, normal_cdf
+from laborzoo.custom_ops.elementary import normal_cdf
 
 from ..draws import truncated_normal
 from .hamiltonian import Hamiltonian
@@ -63,7 +63,7 @@ def draw_along(
     rng: Generator, state: State, panel: Panel, margin: Margin, tuning: Hamiltonian, tune: bool
 ) -> list[int]:
     """Move the parameters, and then draw the value afresh. Changes ``state`` in place."""
-    probit = _Probit(state, panel, margin)
+    probit = _Probit(rng, state, panel, margin)
     if not probit.free:
         return [0, 0]
     move = tuning.move(rng, probit.start[: probit.free], probit.density, probit.information, tune)
@@ -79,7 +79,7 @@ class _Probit:
     Under the inverse Wishart, b/σ is normal and σ⁻² is gamma, whatever the others' covariance.
     """
 
-    def __init__(self, state: State, panel: Panel, margin: Margin) -> None:
+    def __init__(self, rng: Generator, state: State, panel: Panel, margin: Margin) -> None:
         self.equations, self.margin, self.state = panel.values, margin, panel.state
         coefficients, self.covariance = state.values
         turned = margin.axes @ self.covariance @ margin.axes.T
@@ -87,7 +87,9 @@ class _Probit:
         slopes = np.linalg.solve(self.others, turned[:-1, -1])
         x = margin.place @ coefficients
         self.start = np.r_[x, slopes, 1] / math.sqrt(turned[-1, -1] - slopes @ turned[:-1, -1])
-        self.free = self.size if self.equations.prior_df is None else self.start.size
+        self.prior = prior = self.equations.covariance_prior
+        self.free = self.start.size if prior else self.size
+        self.scale = prior.draw_scale(rng, self.covariance) if prior else 0.0
 
         self.chosen = panel.choice == margin.alternative
         self.advantage = margin.length * _advantages(state.value, margin.alternative)
@@ -109,7 +111,7 @@ class _Probit:
         return by_state[self.state] + self.regressors @ theta[self.size :]
 
     def density(self, free: np.ndarray) -> tuple[float, np.ndarray]:
-        theta, size, equations = self.whole(free), self.size, self.equations
+        theta, size = self.whole(free), self.size
         if not _SMALLEST < (inverse_sd := theta[-1]) < 1 / _SMALLEST:
             return -math.inf, np.zeros_like(free)
         total, by_index, _ = _probit(self.index(theta), self.chosen)
@@ -118,30 +120,30 @@ class _Probit:
         total += (self.prior_slope + pull) @ x / 2
         by_terms = np.bincount(self.state, by_index, len(self.margin.terms)) @ self.margin.terms
         gradient = np.concatenate([by_terms + pull / inverse_sd, by_index @ self.regressors])
-        if equations.prior_df is not None:
-            power = equations.prior_df - 1 - size  # The last is the coordinates' Jacobian.
+        if self.prior:
+            power = self.prior.df - 1 - size  # The last is the coordinates' Jacobian.
             total += power * math.log(inverse_sd)
-            total -= equations.prior_scale * theta[size:] @ theta[size:] / 2
-            gradient[size:] -= equations.prior_scale * theta[size:]
+            total -= self.scale * theta[size:] @ theta[size:] / 2
+            gradient[size:] -= self.scale * theta[size:]
             gradient[-1] += (power - pull @ x) / inverse_sd
         return total, gradient[: self.free]
 
     def information(self) -> np.ndarray:
-        theta, size, equations = self.start, self.size, self.equations
+        theta, size = self.start, self.size
         weights = _probit(self.index(theta), self.chosen)[2]
         rows = np.hstack([self.margin.terms[self.state], self.regressors])
         slopes = np.eye(size, theta.size) / theta[-1]
         slopes[:, -1] = -theta[:size] / theta[-1] ** 2
         information = rows.T @ (rows * weights[:, None]) + slopes.T @ self.prior_curvature @ slopes
-        if equations.prior_df is not None:
-            information[size:, size:] += equations.prior_scale * np.eye(theta.size - size)
-            information[-1, -1] += (equations.prior_df + size) / theta[-1] ** 2
+        if self.prior:
+            information[size:, size:] += self.scale * np.eye(theta.size - size)
+            information[-1, -1] += (self.prior.df + size) / theta[-1] ** 2
         return information[: self.free, : self.free]
 
     def estimates(self, theta: np.ndarray) -> Estimates:
         x, slopes = np.split(theta[:-1] / theta[-1], [self.size])
         coefficients = self.rest + self.margin.basis @ x
-        if self.equations.prior_df is None:
+        if not self.prior:
             return Estimates(coefficients, self.covariance)
         along, across = self.margin.axes[-1], self.margin.axes[:-1]
         loading = across + np.outer(slopes, along)
@@ -178,15 +180,11 @@ def _draw_advantages(rng: Generator, mean: np.ndarray, chosen: np.ndarray) -> np
 @kernel
 def _probit(index: np.ndarray, chosen: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
     """The log likelihood, and by row its slope and minus its second derivative."""
-    total, slope, curvature = 0.0, np.zeros(index.size), np.zeros(index.size)
+    log_mass, slope, curvature = np.empty(index.size), np.empty(index.size), np.empty(index.size)
     for i in range(index.size):
         sign = 1.0 if chosen[i] else -1.0
         z = sign * index[i]
-        if not z > CERTAIN:
-            log_mass = normal_cdf(z)[1]
-            # Far out, the ratio φ/Φ is lost to rounding, and its expansion is exact.
-            mills = math.exp(-0.5 * z * z - LOG_ROOT_TWO_PI - log_mass) if z > -1e3 else -z - 1 / z
-            total += log_mass
-            slope[i] = sign * mills
-            curvature[i] = mills * (mills + z) if z > -1e3 else 1.0
-    return total, slope, curvature
+        _, log_mass[i], mills = normal_cdf(z)
+        slope[i] = sign * mills
+        curvature[i] = mills * (mills + z) if z > -1e3 else 1.0  # Far out, the sum is all rounding.
+    return log_mass.sum(), slope, curvature

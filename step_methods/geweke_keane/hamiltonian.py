@@ -55,7 +55,7 @@ class Hamiltonian:
         if tune and self.sweeps <= self.climbs:
             self._learn_metric(information(), 1.0)
             return Move(climb(x, density, self.spread), 0, True)
-        if self.information is None or (tune and self.sweeps % 3 == 0):
+        if self.information is None or (tune and self.sweeps % (3 + self.sweeps // 50) == 0):
             self._learn_metric(information(), 6 / (max(self.sweeps - self.climbs, 0) + 6))
 
         proposal, log_ratio, steps = _trajectory(rng, x, density, self)

@@ -4,13 +4,16 @@ Given Z and the wages, the parameters are known far better than the data know th
 blocks crawl. Given the shocks, Z and the wages follow the parameters and never break a choice, so
 the conditional is nearly the marginal posterior. Alternating the two is the interweaving of Yu
 and Meng (2011).
+
+The shocks still say several times more than the data about the covariances, mostly by their signs.
+So the move forgets whether a row has its shocks or their mirror image, and draws that afterwards.
 """
 
 import numpy as np
 from numpy.random import Generator
 
 from .hamiltonian import Hamiltonian
-from .recursion import Recursion, random_shocks
+from .recursion import Recursion, mirrored, random_shocks
 from .state import Shocks, State
 from .surface import Surface
 
@@ -28,11 +31,15 @@ def interweave(
     x = surface.pack(state.wages, state.values)
 
     def information() -> np.ndarray:
-        return _cautious(surface.information(x, shocks), surface, state.values.covariance[-1, -1])
+        found = surface.information(x, shocks, paired=True)
+        return _cautious(found, surface, state.values.covariance[-1, -1])
 
-    move = hamiltonian.move(rng, x, surface.density(shocks), information, tune)
+    move = hamiltonian.move(rng, x, surface.density(shocks, paired=True), information, tune)
     if move.accepted:
         recursion = surface.recursion(move.x)
+    other = mirrored(shocks)
+    lead = recursion.log_weights(other) - recursion.log_weights(shocks)
+    shocks = _either(rng.logistic(size=lead.size) < lead, other, shocks)
     return recursion.state(shocks), [refreshed, move.leapfrogs, move.accepted]
 
 
@@ -41,9 +48,12 @@ def refresh_shocks(rng: Generator, state: State, recursion: Recursion) -> tuple[
     shocks = random_shocks(rng, recursion.panel)
     held = Shocks(shocks.uniforms.copy(), shocks.normals.copy())
     log_ratio = recursion.log_weights(shocks) - recursion.invert(state, held)
-    kept = np.flatnonzero(~(-rng.standard_exponential(log_ratio.size) < log_ratio))
-    shocks.uniforms[kept], shocks.normals[kept] = held.uniforms[kept], held.normals[kept]
-    return shocks, log_ratio.size - kept.size
+    accepted = -rng.standard_exponential(log_ratio.size) < log_ratio
+    return _either(accepted, shocks, held), int(accepted.sum())
+
+
+def _either(first: np.ndarray, these: Shocks, those: Shocks) -> Shocks:
+    return Shocks(*(np.where(first[:, None], *pair) for pair in zip(these, those, strict=True)))
 
 
 def _cautious(information: np.ndarray, surface: Surface, school_variance: float) -> np.ndarray:

@@ -14,9 +14,11 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from laborzoo.custom_ops.ghk import orders
+from laborzoo.custom_ops.ghk.recursion import BATCH
 from laborzoo.errors import SpecificationError
 
 from ..base import Conditions, PriorNumbers
+from ..covariances import CovariancePrior
 
 
 class Estimates(NamedTuple):
@@ -77,9 +79,8 @@ class Equations:
     """Seemingly unrelated regressions on the state, with their priors.
 
     The means are ``design @ (loading @ coefficients)``, a row for each distinct state, which
-    ``visits`` counts. Coefficients that are ``free`` have independent normal priors. The
-    covariance is inverse Wishart with ``prior_df`` and ``prior_scale`` × I, or fixed if
-    ``prior_df`` is None. Whatever is fixed takes its value from ``guess``.
+    ``visits`` counts. Coefficients that are ``free`` have independent normal priors. A
+    covariance with no prior is fixed. Whatever is fixed takes its value from ``guess``.
     """
 
     system: System
@@ -88,8 +89,7 @@ class Equations:
     free: np.ndarray
     prior_mean: np.ndarray
     prior_precision: np.ndarray
-    prior_df: float | None
-    prior_scale: float
+    covariance_prior: CovariancePrior | None
     guess: Estimates
 
     @property
@@ -164,7 +164,7 @@ class Panel:
             shapes |= {
                 n: shape for n, shape in system.shapes.items() if free[system.places[n]].all()
             }
-            if equations.prior_df is not None:
+            if equations.covariance_prior:
                 shapes[system.covariance] = equations.guess.covariance.shape
         return shapes
 
@@ -172,6 +172,13 @@ class Panel:
     def pattern(self) -> np.ndarray:
         """Each row's index into ``orders``."""
         return 2 * self.choice + self.enrolled
+
+    @cached_property
+    def batches(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows in order of pattern, and the edges of small batches that have one pattern."""
+        rows = np.argsort(self.pattern, kind="stable")
+        changes = np.flatnonzero(np.diff(self.pattern[rows])) + 1
+        return rows, np.unique(np.r_[0 : rows.size : BATCH, changes, rows.size])
 
     @property
     def orders(self) -> np.ndarray:

@@ -9,10 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from laborzoo.custom_ops.ghk.recursion import backward, columns, forward
+from laborzoo.custom_ops.ghk.recursion import columns
 
 from .hamiltonian import Density
-from .recursion import Recursion
+from .recursion import Recursion, weigh
 from .state import Equations, Estimates, Panel, Shocks
 
 
@@ -21,7 +21,7 @@ class _System:
 
     def __init__(self, equations: Equations, start: int) -> None:
         self.equations, self.size = equations, equations.loading.shape[1]
-        self.below = _triangle(0 if equations.prior_df is None else self.size)
+        self.below = _triangle(self.size if equations.covariance_prior else 0)
         self.logged = self.below[0] == self.below[1]
         self.coefficients = slice(start, start + int(equations.free.sum()))
         self.factor = slice(self.coefficients.stop, self.coefficients.stop + self.logged.size)
@@ -60,24 +60,27 @@ class _System:
         distance = x[self.coefficients] - equations.prior_mean[free]
         gradient[self.coefficients] -= (pull := equations.prior_precision[free] * distance)
         total = -0.5 * pull @ distance
-        if equations.prior_df is not None:
+        if prior := equations.covariance_prior:
             root = self._root(x)
-            inverse, powers = np.linalg.inv(root), equations.prior_df + np.arange(self.size)
+            inverse, powers = np.linalg.inv(root), prior.df + np.arange(self.size)
             total -= powers @ x[self.factor][self.logged]
-            total -= 0.5 * equations.prior_scale * (inverse**2).sum()
-            by_entry = equations.prior_scale * (inverse.T @ inverse @ inverse.T)[self.below]
+            total += prior.falling(trace := (inverse**2).sum())
+            by_entry = prior.mean_scale(trace) * (inverse.T @ inverse @ inverse.T)[self.below]
             by_entry[self.logged] = by_entry[self.logged] * root.diagonal() - powers
             gradient[self.factor] += by_entry
         return float(total)
 
     def add_prior_information(self, x: np.ndarray, information: np.ndarray) -> None:
-        """For the covariance, that of ``prior_df`` observations of its shocks."""
+        """For the covariance, that of ``df`` observations, of which only some speak of its size."""
         equations, at = self.equations, self.coefficients
         information[at, at] += np.diag(equations.prior_precision[equations.free])
-        if equations.prior_df is not None:
+        if prior := equations.covariance_prior:
             inverse = np.linalg.inv(self._root(x))
             slopes = (inverse @ self.covariance_slopes(x) @ inverse.T).reshape(self.logged.size, -1)
-            information[self.factor, self.factor] += equations.prior_df / 2 * slopes @ slopes.T
+            mute = 1 - np.sqrt(1 - 2 * prior.power / (self.size * prior.df))
+            level = np.eye(self.size).ravel() * mute / self.size
+            slopes -= np.outer(slopes[:, :: self.size + 1].sum(axis=1), level)
+            information[self.factor, self.factor] += prior.df / 2 * slopes @ slopes.T
 
     def _root(self, x: np.ndarray) -> np.ndarray:
         entries, root = x[self.factor].copy(), np.zeros((self.size, self.size))
@@ -111,12 +114,15 @@ class Surface:
         """The recursion at the parameters that ``x`` stands for."""
         return Recursion(self.panel, *self.unpack(x))
 
-    def density(self, shocks: Shocks) -> Density:
-        """The log posterior given ``shocks``, which is −inf where the parameters overflow."""
+    def density(self, shocks: Shocks, paired: bool = False) -> Density:
+        """The log posterior given ``shocks``, which is −inf where the parameters overflow.
+
+        If they are ``paired``, each row's shocks are known only up to their mirror image.
+        """
 
         def at(x: np.ndarray) -> tuple[float, np.ndarray]:
             recursion = self.recursion(x)
-            log_weights, by_state, by_pattern = recursion.derivatives(shocks)
+            log_weights, by_state, by_pattern = recursion.derivatives(shocks, paired)
             gradient = self.gradient(x, recursion, by_state, by_pattern)
             priors = sum(system.log_prior(x, gradient) for system in self.systems)
             return log_weights.sum() + priors, gradient
@@ -135,12 +141,11 @@ class Surface:
             parts.append(np.einsum("pme,pe->m", slopes, by_factors[k]))
         return np.concatenate(parts)
 
-    def information(self, x: np.ndarray, shocks: Shocks) -> np.ndarray:
+    def information(self, x: np.ndarray, shocks: Shocks, paired: bool = False) -> np.ndarray:
         """An estimate of the curvature of ``density``."""
         recursion = self.recursion(x)
         slopes = (
-            (rows, backward(*batch, forward(*batch, False)[1]))
-            for rows, batch in recursion.batches(shocks)
+            (rows, weigh(*batch, paired, True)[1]) for rows, batch in recursion.batches(shocks)
         )
         information = self.outer_product(x, recursion, slopes)
         for system in self.systems:
@@ -148,7 +153,10 @@ class Surface:
         return information
 
     def outer_product(
-        self, x: np.ndarray, recursion: Recursion, by_inputs: Iterable[tuple[slice, np.ndarray]]
+        self,
+        x: np.ndarray,
+        recursion: Recursion,
+        by_inputs: Iterable[tuple[np.ndarray, np.ndarray]],
     ) -> np.ndarray:
         """Of the rows' ``scores``."""
         information = np.zeros((self.size, self.size))
@@ -157,19 +165,21 @@ class Surface:
         return information
 
     def scores(
-        self, x: np.ndarray, recursion: Recursion, by_inputs: Iterable[tuple[slice, np.ndarray]]
-    ) -> Iterator[tuple[slice, np.ndarray]]:
+        self,
+        x: np.ndarray,
+        recursion: Recursion,
+        by_inputs: Iterable[tuple[np.ndarray, np.ndarray]],
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The rows' gradients by ``x``, from their derivatives by the recursion's inputs."""
         factor_slopes, panel = self._factor_slopes(x, recursion), self.panel
         for rows, by_input in by_inputs:
-            by_part, scores = np.hsplit(by_input, columns(panel.jobs)[:4]), []
+            by_part, scores = np.hsplit(by_input.T, columns(panel.jobs)[:4]), []
             for k, system in enumerate(self.systems):
                 design, loading = system.equations.design, system.equations.loading
                 products = design[panel.state[rows], :, None] * by_part[k][:, None, :]
                 loading = loading.reshape(-1, loading.shape[-1])[:, system.equations.free]
                 scores.append(products.reshape(len(products), -1) @ loading)
-                slopes = factor_slopes[k][panel.pattern[rows]]
-                scores.append(np.einsum("ime,ie->im", slopes, by_part[2 + k]))
+                scores.append(by_part[2 + k] @ factor_slopes[k][panel.pattern[rows[0]]].T)
             yield rows, np.hstack(scores)
 
     def _factor_slopes(self, x: np.ndarray, recursion: Recursion) -> list[np.ndarray]:

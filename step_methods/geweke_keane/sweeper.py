@@ -46,7 +46,7 @@ class CareerSweeper(Sweeper):
         self.tuning = [
             Hamiltonian(1.7 if k < panel.jobs else 4.0, careful=0.3) for k in alternatives
         ]
-        self.tuning.append(Hamiltonian(1.7, climbs=30))
+        self.tuning.append(Hamiltonian(2.2, climbs=30))
         self.state: State | None = None
         reported = tuple(name for step in steps for name in _STATISTICS.get(step, ()))
         self.statistics = reported  # type: ignore[misc]
@@ -95,7 +95,7 @@ class CareerSweeper(Sweeper):
                 share = min(1.0, 4 * free.sum() / equations.visits.sum())
                 factor = equations.posterior_factor(share * equations.information(precision))
                 coefficients[free] += np.linalg.solve(factor.T, rng.standard_normal(free.sum()))
-            if equations.prior_df is not None:
+            if equations.covariance_prior:
                 stretch = np.exp(rng.uniform(-0.5, 0.5, len(covariance)))
                 covariance = covariance * np.outer(stretch, stretch)
             scattered.append(Estimates(coefficients, covariance))
@@ -113,7 +113,7 @@ class CareerSweeper(Sweeper):
         parts = []
         for equations, estimates in ((self.panel.wages, wages), (self.panel.values, values)):
             parts.append(estimates.coefficients[equations.free])
-            if equations.prior_df is not None:
+            if equations.covariance_prior:
                 parts.append(estimates.covariance.ravel())
         return np.concatenate(parts)
 
@@ -123,7 +123,7 @@ class CareerSweeper(Sweeper):
         for equations in (self.panel.wages, self.panel.values):
             coefficients, covariance = (x.copy() for x in equations.guess)
             coefficients[equations.free], vector = np.split(vector, [equations.free.sum()])
-            if equations.prior_df is not None:
+            if equations.covariance_prior:
                 covariance.flat, vector = np.split(vector, [covariance.size])
             both.append(Estimates(coefficients, covariance))
         return both

@@ -11,6 +11,7 @@ import laborzoo as lz
 from laborzoo.data.table import Table
 from laborzoo.models.geweke_keane import samplers
 from laborzoo.models.geweke_keane.panel import make_panel
+from laborzoo.step_methods.covariances import CovariancePrior
 from laborzoo.step_methods.geweke_keane import blocks, collapse, interweave, surface, sweeper
 from laborzoo.step_methods.geweke_keane.recursion import random_shocks
 from laborzoo.step_methods.geweke_keane.state import Estimates, State
@@ -38,12 +39,15 @@ ROWS = pd.DataFrame(
 )
 
 
-def joint_z(sampler, steps):
+ROUND = PRIORS | {"taste_covariance": lz.Prior("RoundInverseWishart", nu=6, scale=0.5, extra=4)}
+
+
+def joint_z(sampler, steps, priors=PRIORS):
     """The worst z among the means and the mean squares of normal scores of every unknown."""
-    model, rng = lz.GewekeKeane(2, priors=PRIORS), np.random.default_rng(1)
+    model, rng = lz.GewekeKeane(2, priors=priors), np.random.default_rng(1)
     careers = model._read(Table(ROWS))
     structure = model._structure(careers.cohort)
-    panel = make_panel(structure, careers, PRIORS)
+    panel = make_panel(structure, careers, priors)
     chain = samplers.in_memory(panel, improved=sampler == "gibbs")
     systems, rows = (panel.wages, panel.values), np.arange(len(ROWS))
     estimates, kept = [Estimates(*each.guess) for each in systems], []
@@ -64,20 +68,23 @@ def joint_z(sampler, steps):
         estimates = [state.wages, state.values]
         outcomes = state.log_wage, state.value - state.pay
         kept.append(
-            [_pivots(*each, panel.state) for each in zip(systems, estimates, outcomes, strict=True)]
+            [
+                _pivots(rng, *each, panel.state)
+                for each in zip(systems, estimates, outcomes, strict=True)
+            ]
         )
 
     scores = []
     for k, equations in enumerate(systems):
         normals, squares = (np.array([step[k][part] for step in kept[100:]]) for part in (0, 1))
-        size = squares.shape[1] // 2
-        df = np.repeat([equations.prior_df, equations.prior_df - size + 1], size)
+        size, df, _, power = equations.covariance_prior
+        df = np.repeat([df, df - size + 1, size * df - 2 * power], [size, size, 1])
         scores += [normals, stats.norm.ppf(stats.chi2(df).cdf(squares))]
     columns = np.hstack(scores).T
     return max(max(abs(z_of_mean(x, 0)), abs(z_of_mean(x**2, 1))) for x in columns)
 
 
-def _pivots(equations, estimates, outcome, state):
+def _pivots(rng, equations, estimates, outcome, state):
     """Functions of the unknowns that are standard normal, and others that are chi-squared."""
     coefficients, covariance = estimates
     shocks = np.linalg.solve(
@@ -85,7 +92,29 @@ def _pivots(equations, estimates, outcome, state):
     )
     normals = (coefficients - equations.prior_mean) * np.sqrt(equations.prior_precision)
     squares = np.r_[np.linalg.inv(covariance).diagonal(), 1 / covariance.diagonal()]
-    return np.r_[normals, shocks.sum(axis=1) / np.sqrt(state.size)], equations.prior_scale * squares
+    size, _, scale, power = equations.covariance_prior
+    trace = scale * squares[:size].sum()
+    # With the trace's missing degrees of freedom added, the matrix is inverse Wishart.
+    squares *= scale * (1 + rng.gamma(power, 2) / trace)
+    return np.r_[normals, shocks.sum(axis=1) / np.sqrt(state.size)], np.append(squares, trace)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bug", [False, True])
+def test_the_joint_distribution_is_kept_under_a_round_prior(monkeypatch, validated, bug):
+    if bug:
+        monkeypatch.setattr(CovariancePrior, "draw_scale", lambda prior, *_: prior.scale)
+    z = joint_z("gibbs", 500 if bug else 4000, ROUND)
+    detail = "a round prior taken for inverse Wishart" if bug else "a round prior, 4,000 steps"
+    validated(NAME, "gibbs", "bug" if bug else "joint", f"{detail}, z {z:.1f}")
+    assert (z > Z) == bug
+
+
+@pytest.mark.slow
+def test_mirrored_shocks_that_are_drawn_by_the_wrong_odds_are_caught(monkeypatch):
+    wrong = plant("geweke_keane.interweave", "lead.size) < lead", "lead.size) < 0")
+    monkeypatch.setattr(interweave, "interweave", wrong.interweave)
+    assert joint_z("gibbs", 1500) > Z
 
 
 @pytest.mark.parametrize(("sampler", "steps"), [("gibbs-paper", 8000), ("gibbs", 3000)])
@@ -144,7 +173,7 @@ def test_a_value_that_is_not_redrawn_after_collapsing_is_caught(monkeypatch):
 def test_the_collapsed_moves_by_themselves(monkeypatch, bug):
     """The exact draws of the values' parameters would hide most of an error here."""
     if bug:
-        wrong = plant("geweke_keane.collapse", "prior_df - 1 - size", "prior_df - 1")
+        wrong = plant("geweke_keane.collapse", "prior.df - 1 - size", "prior.df - 1")
         monkeypatch.setattr(collapse, "_Probit", wrong._Probit)
     monkeypatch.setattr(samplers, "IMPROVED", (1, 2, 3, 4, sweeper.COLLAPSE))
     assert (joint_z("gibbs", 500 if bug else 2000) > Z) == bug
