@@ -39,7 +39,7 @@ def kernel[F: Callable[..., Any]](function: F, **options: Any) -> F:
 
 def inlined[F: Callable[..., Any]](function: F) -> F:
     """A kernel of numbers that leaves no call in a loop, so that the loop can be vectorised."""
-    return kernel(function, forceinline=True)
+    return kernel(function, forceinline=True, fastmath=False)  # Or it would inherit its caller's.
 
 
 @intrinsic
@@ -90,8 +90,9 @@ def source_digest(module: str) -> str:
 @cache
 def _source(module: str) -> tuple[str, list[str]]:
     """A module's text, and the names that it imports from us. Most of those are not modules."""
-    path = _ROOT.joinpath(*module.split(".")[1:]).with_suffix(".py")
-    text = path.read_text(encoding="utf-8") if path.is_file() else ""
+    # In a checkout some of the package lies in a folder of its own name.
+    paths = (_ROOT.joinpath(*module.split(".")[skipped:]).with_suffix(".py") for skipped in (1, 0))
+    text = next((path.read_text(encoding="utf-8") for path in paths if path.is_file()), "")
     imported = []
     for written, names in _IMPORT.findall(text):
         origin = resolve_name(written, module.rpartition(".")[0])

@@ -31,7 +31,7 @@ _TAIL = tuple(Chebyshev.interpolate(_scaled_tail, 21).convert(kind=Polynomial).c
 
 
 @inlined
-def _two_to(power: int) -> float:
+def _two_to(power: np.int64) -> float:
     return np.int64((power + 1023) << 52).view(np.float64)
 
 

@@ -201,7 +201,8 @@ def with_slopes(
     ``fast`` gives a value for each row of the inputs, and then its slopes in the first so many of
     them. ``exact`` gives the same values, and is used only if a second derivative is asked for.
     """
-    inner = [x.type() for x in inputs]
+    # With no lengths in it, the Op is the same for any number of rows.
+    inner = [x.type.clone(shape=[n if n == 1 else None for n in x.type.shape])() for x in inputs]
     op = _WithSlopes(inner, list(fast(*inner)), inline=True)
     op.exact = exact
     return op(*inputs)[0]

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from pytensor.gradient import disconnected_type
 from pytensor.graph.basic import Apply
+from pytensor.graph.replace import _vectorize_node
 from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.tensor.exceptions import ShapeError
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize, register_useless
 
@@ -36,6 +38,31 @@ class KnownSum(KernelOp):
         self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
     ) -> list[Any]:
         return [cotangents[0], disconnected_type()]
+
+
+@kernel
+def _if_needed(values: np.ndarray, needed: Any) -> np.ndarray:
+    return values[: values.size * needed.item()].copy()
+
+
+class IfNeeded(KernelOp):
+    """``values`` if they are ``needed``, so that work on them is otherwise skipped.
+
+    Where shapes must be fixed, under JAX and in a batch, it always gives them all.
+    """
+
+    gufunc_signature = "(rows),()->(some)"
+    kernel = staticmethod(_if_needed)
+    jax_twin = staticmethod(lambda values, needed: values)
+
+    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
+        raise ShapeError
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False], [False]]
+
+
+_vectorize_node.register(IfNeeded)(lambda op, node, values, needed: [values])
 
 
 @register_useless

@@ -8,6 +8,13 @@ import numpy as np
 from laborzoo.errors import SpecificationError
 
 
+class Unset(int):
+    """A default, which can be told from the same number given by the user."""
+
+
+DRAWS = Unset(1000)
+
+
 def whole_number(name: str, value: Any, least: int) -> int:
     """An integer of at least ``least``."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:

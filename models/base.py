@@ -20,7 +20,7 @@ import xarray as xr
 from numpy.random import Generator
 from pytensor.tensor import TensorLike, TensorVariable
 
-from laborzoo.arguments import evenly, generator, whole_number
+from laborzoo.arguments import DRAWS, evenly, generator, whole_number
 from laborzoo.data.reader import Columns, as_table
 from laborzoo.data.spells import prepared
 from laborzoo.data.survey import CLUSTER, WEIGHT, unused_weights, with_survey
@@ -35,9 +35,10 @@ from laborzoo.results.columns import survey_remarks
 from laborzoo.results.description import Description
 from laborzoo.results.estimate import Estimate
 from laborzoo.results.fit import Fit, fixed_values
+from laborzoo.results.sampled import is_worth_running_on
 from laborzoo.results.shares import Effort, Shares
 from laborzoo.step_methods import GibbsStep, Sweeper
-from laborzoo.step_methods.chains import data_groups
+from laborzoo.step_methods.chains import data_groups, run_on_note
 
 from . import compression, for_arviz, implied, people, weighting
 from .chosen import Chosen
@@ -175,7 +176,7 @@ class Model[D: Data](Chosen, ABC):
         self,
         data: object,
         sampler: sampling.Sampler = "auto",
-        draws: int = 1000,
+        draws: int = DRAWS,
         tune: int = 1000,
         chains: int = 4,
         random_seed: Seed = None,
@@ -194,13 +195,15 @@ class Model[D: Data](Chosen, ABC):
         ``"smc"``, ``"independence"``, or a function from the data to your own step methods.
         ``keep_latent`` stores a Gibbs sampler's latent variables in ``idata["latent"]``.
         ``check=False`` skips the cheap check against the data. Other arguments go to
-        ``pm.sample``. After Ctrl-C the fit holds the draws so far, and says so.
+        ``pm.sample``. After Ctrl-C the fit holds the draws so far, and says so. Unless you give
+        ``draws``, ``"gibbs"`` runs on until it converges, to at most 16 times the length.
 
         ``weights`` names a column of survey weights, and ``cluster`` one of the clusters in which
         people were sampled. The intervals allow for both.
         """
         began = time.perf_counter()
-        run = sampling.Run(draws, tune, chains, generator(random_seed), sample_kwargs)
+        runs_on = None if sampler == "gibbs-paper" else is_worth_running_on
+        run = sampling.Run(draws, tune, chains, generator(random_seed), sample_kwargs, runs_on)
         sampling.check_name(sampler, self._own_samplers)
         self = self._suited(table := self._table(data, columns, weights, cluster))
         problem = self._knowing(None)._problem(table)  # These data set the centring.
@@ -221,7 +224,7 @@ class Model[D: Data](Chosen, ABC):
             sampler=sampling.name_of(sampler),
             priors=dict(problem.priors),
             wage_scale=problem.wage_scale,
-            notes=(*problem.notes, *self._notes_on(idata)),
+            notes=(*problem.notes, *self._notes_on(idata), *run_on_note(idata)),
             caveats=(*caveats, *run.cut_short(idata)),
             compile_seconds=time.perf_counter() - began - sampling_seconds,
             sampling_seconds=sampling_seconds,

@@ -16,6 +16,7 @@ from pytensor.tensor import TensorVariable
 from laborzoo import dispatch
 from laborzoo.custom_ops.aside import carrier
 from laborzoo.custom_ops.summed import KnownSum
+from laborzoo.distributions.compressed import weighted_values
 from laborzoo.distributions.law import Law, LawRV, Size
 from laborzoo.errors import SpecificationError
 
@@ -216,24 +217,6 @@ class Observed(Law):
         parts: list[Sequence[np.ndarray]] = []
         for own, x, n in zip(*(np.split(y, starts) for y in (rows, values, counts)), strict=True):
             if x.size > 2 * self.points:
-                # The density is smooth in the log distance from just below the lowest value.
-                origin = x[0] - (np.median(x) - x[0]) / max(50, x.size / 100)
-                nodes, weights = gauss_rule(np.log(x[1:-1] - origin), n[1:-1], self.points)
-                x, n = np.r_[x[0], origin + np.exp(nodes), x[-1]], np.r_[n[0], weights, n[-1]]
+                x, (n, *_) = weighted_values(x, n, self.points)
             parts.append((np.full(x.size, own[0]), x, n.astype(float)))
         return [np.concatenate(each) for each in zip(*parts, strict=True)]
-
-
-def gauss_rule(x: np.ndarray, counts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights that give Σ count × f(x) exactly for polynomials below degree 2 × size.
-
-    They follow from the Lanczos basis, as in Golub and Welsch (1969).
-    """
-    basis = np.sqrt(counts / counts.sum())[None]
-    for _ in range(size - 1):
-        new = x * basis[-1]
-        for _ in range(2):  # Once does not make it orthogonal to rounding error.
-            new = new - basis @ new @ basis
-        basis = np.vstack([basis, new / np.linalg.norm(new)])
-    nodes, vectors = np.linalg.eigh(basis * x @ basis.T)
-    return nodes, counts.sum() * vectors[0] ** 2

@@ -2,8 +2,10 @@
 
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,11 @@ from .points import Interpreted
 
 OPTIONS = frozenset({"cores", "progressbar", "quiet"})
 """The arguments of ``pm.sample`` that ``run_chains`` understands too."""
+BUDGET = 16
+"""Chains that run on end at this many times their first length."""
+
+type RunsOn = Callable[[xr.DataTree, int], bool]
+"""Whether to lengthen a run, given its draws and the largest factor that the budget leaves."""
 
 
 def run_chains(
@@ -31,63 +38,98 @@ def run_chains(
     rng: Generator,
     *,
     latent_every: int = 0,
+    runs_on: RunsOn | None = None,
     cores: int | None = None,
     progressbar: Any = True,
     quiet: bool = False,
 ) -> xr.DataTree:
     """Sample a model that ``step`` covers alone, one thread per core, from scattered starts.
 
-    The latent variables of every ``latent_every``-th draw go to a ``latent`` group. After
-    Ctrl-C it returns the draws so far.
+    The latent variables of every ``latent_every``-th draw go to a ``latent`` group. While
+    ``runs_on`` says so, the chains double in length and are thinned to ``draws``, which must then
+    hold an even number of latent draws. After Ctrl-C it returns the draws so far.
     """
-    generators = rng.spawn(chains)
-    running = [_Chain(step, generator, latent_every) for generator in generators]
+    running = [_Chain(step, generator, latent_every) for generator in rng.spawn(chains)]
     running[0].compile(rng)
     derive = _derivation(step.model)  # This compiles too, so it comes before the clock starts.
-    size = step.sweeper.block
-    blocks = [(True, min(size, tune - done)) for done in range(0, tune, size)]
-    size = latent_every or size
-    blocks += [(False, min(size, draws - done)) for done in range(0, draws, size)]
-    progress = Progress(console=Console(stderr=True), disable=quiet or not progressbar)
-    task = progress.add_task("Gibbs sampling", total=tune + draws)
+    progress = progress_bar("Gibbs sampling", tune + draws, progressbar and not quiet)
 
-    threads = cores or min(chains, os.cpu_count() or 1)
+    def advance(total: int, block: int, tuning: bool = False) -> None:
+        # The chains keep abreast, so that all have draws if the run is cut short.
+        for done in range(0, total, block):
+            sweeps = min(block, total - done)
+            for future in [pool.submit(chain.advance, sweeps, tuning) for chain in running]:
+                future.result()
+            show(advance=sweeps)
+
+    def collected(stride: int) -> xr.DataTree:
+        if not (done := min(len(chain.blocks) for chain in running)):
+            raise KeyboardInterrupt
+        kept, counts = (
+            np.stack([np.concatenate([x[i] for x in chain.blocks[:done]]) for chain in running])
+            for i in range(2)
+        )
+        by_name = zip(step.sweeper.statistics, np.moveaxis(counts, -1, 0), strict=True)
+        grouped = {name: x.reshape(chains, -1, stride) for name, x in by_name}
+        statistics = {n: x.sum(2) if n == "diverging" else x[..., -1] for n, x in grouped.items()}
+        values = step.by_name(kept[:, stride - 1 :: stride])
+        idata = posterior_tree(step.model, values, statistics, derive)
+        if latent_every:
+            at = thinned(kept.shape[1] // stride, latent_every)
+            latent = np.array([chain.latent[: at.size] for chain in running])
+            idata["latent"] = latent_dataset(str(step.sweeper.latent_name), latent, at)
+        idata.posterior.attrs |= {"tuning_steps": tune} | ({"stride": stride} if stride > 1 else {})
+        return idata
+
+    threads, idata, stride = cores or min(chains, os.cpu_count() or 1), None, 1
     # The chains fill the cores, so BLAS's own threads would only fight them.
-    with threadpool_limits(1), progress, ThreadPoolExecutor(threads) as pool:
+    with threadpool_limits(1), progress as show, ThreadPoolExecutor(threads) as pool:
         began = time.perf_counter()
         try:
-            # The chains keep abreast, so that all have draws if the run is cut short.
-            for tuning, sweeps in blocks:
-                for future in [pool.submit(chain.advance, sweeps, tuning) for chain in running]:
-                    future.result()
-                progress.advance(task, sweeps)
+            advance(tune, step.sweeper.block, tuning=True)
+            advance(draws, latent_every or step.sweeper.block)
+            idata, ended = collected(stride), time.perf_counter()
+            while runs_on and stride < BUDGET and runs_on(idata, BUDGET // stride):
+                show(description="Running on", total=tune + 2 * stride * draws)
+                for chain in running:
+                    del chain.latent[::2]
+                advance(stride * draws, 2 * stride * latent_every or step.sweeper.block)
+                idata, ended = collected(stride := 2 * stride), time.perf_counter()
         except KeyboardInterrupt:
-            if not running[0].blocks:
-                pool.shutdown(cancel_futures=True)
-                raise
-    done = min(len(chain.blocks) for chain in running)
-    if not done:
-        raise KeyboardInterrupt
-    kept, counts, latent = (
-        np.stack([np.concatenate([block[i] for block in chain.blocks[:done]]) for chain in running])
-        for i in range(3)
-    )
-    statistics = dict(zip(step.sweeper.statistics, np.moveaxis(counts, -1, 0), strict=True))
-    idata = posterior_tree(step.model, step.by_name(kept), statistics, derive)
-    if latent_every:
-        at = thinned(kept.shape[1], latent_every)
-        idata["latent"] = latent_dataset(str(step.sweeper.latent_name), latent, at)
-    idata.posterior.attrs |= {"sampling_time": time.perf_counter() - began, "tuning_steps": tune}
+            pool.shutdown(cancel_futures=not running[0].blocks)
+            if idata is None:
+                idata, ended = collected(1), time.perf_counter()
+            else:
+                idata.posterior.attrs["interrupted"] = 1
+    idata.posterior.attrs["sampling_time"] = ended - began
     return idata
 
 
+@contextmanager
+def progress_bar(name: str, total: int, shown: bool) -> Iterator[Callable[..., None]]:
+    """One short line on the standard error, and a function that updates it."""
+    with Progress(console=Console(stderr=True), disable=not shown) as progress:
+        yield partial(progress.update, progress.add_task(name, total=total))
+
+
+def run_on_note(idata: xr.DataTree) -> list[str]:
+    """How far the chains ran on, if they did."""
+    if (stride := idata["posterior"].attrs.get("stride")) is None:
+        return []
+    return [
+        f"To converge, each chain ran on to {stride * idata['posterior'].sizes['draw']:,} draws, "
+        f"of which one in {stride} is kept. Give draws to fix the length."
+    ]
+
+
 class _Chain:
-    """``blocks`` holds the draws, the statistics and the last latent variables of each call."""
+    """Each call of ``advance`` adds its draws and statistics to ``blocks``."""
 
     def __init__(self, step: GibbsStep, rng: Generator, latent_every: int) -> None:
         self.rng, self.sweeper, self.keeps_latent = rng, step.pristine.fresh(), latent_every > 0
         self.parameters = step.vector(scattered_start(step, rng))
-        self.blocks: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self.blocks: list[tuple[np.ndarray, np.ndarray]] = []
+        self.latent: list[np.ndarray] = []
 
     def compile(self, rng: Generator) -> None:
         self.sweeper.fresh().advance(rng, self.parameters, 0, False)
@@ -96,8 +138,9 @@ class _Chain:
         draws, counts = self.sweeper.advance(self.rng, self.parameters, sweeps, tuning)
         self.parameters = draws[-1]
         if not tuning:
-            latent = np.array(self.sweeper.latent()) if self.keeps_latent else np.empty(0)
-            self.blocks.append((draws, counts, latent[None]))
+            self.blocks.append((draws, counts))
+            if self.keeps_latent:
+                self.latent.append(np.array(self.sweeper.latent()))
 
 
 def _derivation(model: pm.Model) -> Interpreted:
@@ -122,10 +165,9 @@ def posterior_tree(
         name: np.broadcast_to(x, leading + x.shape[x.ndim - model[name].ndim :])
         for name, x in (derive or _derivation(model))(values).items()
     }
-    groups = {
-        "posterior": by_draw(values | derived, model),
-        "sample_stats": by_draw(statistics, model),
-    }
+    groups = {"posterior": by_draw(values | derived, model)}
+    if statistics:
+        groups["sample_stats"] = by_draw(statistics, model)
     return xr.DataTree.from_dict(groups | data_groups(model))
 
 

@@ -20,6 +20,13 @@ _INTERPRETED = Mode(linker="py", optimizer=None)
 _PLAINER = in2out(inline_ofg_expansion, local_remove_check_parameter)
 
 
+def split(points: np.ndarray, like: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """By name, from arrays that lie end to end along the last axis."""
+    parts = np.split(points, np.cumsum([x.size for x in like.values()])[:-1], axis=-1)
+    shapes = ((*points.shape[:-1], *x.shape) for x in like.values())
+    return dict(zip(like, map(np.reshape, parts, shapes), strict=True))
+
+
 class Interpreted:
     """A function of named variables, which may carry ``batch`` leading dimensions."""
 

@@ -197,11 +197,24 @@ def output_folder(default: str) -> Decorator:
     return click.option("--output", type=folder, default=default, help="The folder to write to.")
 
 
+def _unset_if_default(context: click.Context, flag: click.Parameter, value: int) -> int:
+    from laborzoo.arguments import Unset  # It loads NumPy, which --help does without.
+
+    typed = context.get_parameter_source(str(flag.name)) is click.ParameterSource.COMMANDLINE
+    return value if typed else Unset(value)
+
+
 def sampling(seed: int | None = None, cores: bool = True) -> Decorator:
     """The flags that become arguments of ``fit``."""
     parallel = click.option("--cores", type=click.IntRange(1), help="Chains to run at once.")
     return _stack(
-        click.option("--draws", type=click.IntRange(1), default=1000, help="Draws per chain."),
+        click.option(
+            "--draws",
+            type=click.IntRange(1),
+            default=1000,
+            callback=_unset_if_default,
+            help="Draws per chain. Unless you set this, Gibbs runs on until it converges.",
+        ),
         click.option("--tune", type=click.IntRange(0), default=1000, help="Warm-up per chain."),
         click.option("--chains", type=click.IntRange(1), default=4, help="Independent chains."),
         *[parallel] * cores,

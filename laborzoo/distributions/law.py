@@ -29,8 +29,11 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from laborzoo import dispatch
 from laborzoo.custom_ops import quadrature
+from laborzoo.custom_ops.summed import KnownSum
 from laborzoo.custom_ops.support import Piece, pieces, require_continuous
 from laborzoo.errors import SpecificationError, unknown
+
+from . import compressed
 
 type Size = tuple[TensorLike, ...]
 
@@ -43,6 +46,7 @@ class Law:
     ndim_supp: ClassVar[int] = 0
     nested: ClassVar[tuple[str, ...]] = ()  # The fields that are distributions.
     recording: ClassVar[tuple[str, ...]] = ()  # The flags that draws obey.
+    smooth: ClassVar[bool] = False  # Whether a sum over many values is worth compressing.
     legal: ClassVar[str] = "the parameters are legal"  # ``conditions``, in words.
 
     def core_ndim(self, field: str) -> int:
@@ -262,7 +266,13 @@ def _checked(
     result, conditions = _sized(op, inputs, getattr(law, method)(value), 0), law.all_conditions()
     if method == "icdf":
         return check_icdf_parameters(check_icdf_value(result, value), *conditions, msg=law.legal)
-    return check_parameters(result, *conditions, msg=law.legal) if conditions else result
+
+    def legal(x: TensorVariable) -> TensorVariable:
+        return check_parameters(x, *conditions, msg=law.legal) if conditions else x
+
+    if method == "logp" and law.smooth and compressed.suits(value, result, law.tensors().values()):
+        return KnownSum()(legal(result), legal(compressed.total(law.logp, value.data)))
+    return legal(result)
 
 
 dispatch.logprob.register(LawRV)(partial(_checked, "logp"))

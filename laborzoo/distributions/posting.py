@@ -9,21 +9,25 @@ Wages, parameters and job spells broadcast. Each integral adds its nodes as a la
 
 import math
 from collections.abc import Sequence
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import normal_lcdf
+from pytensor.tensor.elemwise import Elemwise
 
-from laborzoo.custom_ops import equilibrium_wage_logpdf
+from laborzoo.custom_ops import equilibrium_wage_logpdf, lognormal_markets
+from laborzoo.custom_ops.elementwise_op import ElementwiseOp
+from laborzoo.custom_ops.implicit import with_slopes
+from laborzoo.custom_ops.lognormal_markets import CENSORED, ENDED, KNEE, MOVED, PANELS
+from laborzoo.custom_ops.lognormal_markets import LAID_OFF as LAID_OFF
 from laborzoo.custom_ops.quadrature import WINDOW, legendre
 
 from .market import Market
 
 SAMPLES = "offers", "earnings"
-CENSORED, LAID_OFF, MOVED, ENDED = range(4)
-"""How a job spell closed. ENDED is for a spell whose destination is not known."""
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _HAIR = 1e-10
@@ -141,6 +145,40 @@ def _basic(wage: Any, market: Market, seen: Seen) -> Any:
 
 
 def _productivity(wage: Any, market: Market, seen: Seen) -> Any:
+    if seen.top_coded:
+        return _over_markets(wage, market, seen)
+    firms = market.log_productivity_mean, market.log_productivity_sd, market.kappa
+    job = (1, 0, CENSORED) if seen.layoff_rate is None else seen[2:5]
+    inputs = (pt.as_tensor(x).astype(float) for x in (wage, market.reservation_wage, *firms, *job))
+    op = LognormalMarketsOp(SAMPLES.index(seen.sample))
+    return with_slopes(Elemwise(op), partial(_as_graph, op.case), *pt.broadcast_arrays(*inputs))
+
+
+def _as_graph(case: int, wage: Any, r: Any, mean: Any, sd: Any, kappa: Any, *job: Any) -> Any:
+    return _over_markets(wage, Market(r, kappa, None, mean, sd), Seen(SAMPLES[case], False, *job))
+
+
+@cache
+def _in_jax(case: int) -> Any:
+    from pymc.sampling.jax import get_jaxified_graph
+
+    inputs = [pt.dvector() for _ in range(LognormalMarketsOp.nin)]
+    return get_jaxified_graph(inputs, [_as_graph(case, *inputs)])
+
+
+class LognormalMarketsOp(ElementwiseOp):
+    """``_as_graph`` in one pass over the nodes, which is several times as fast."""
+
+    nin, nout = 8, 9
+    kernel = staticmethod(lognormal_markets.log_density)
+    loop = staticmethod(lognormal_markets.log_densities)
+
+    @staticmethod
+    def jax_values(case: int, *inputs: Any) -> tuple[Any, ...]:
+        return (_in_jax(case)(*(x.ravel() for x in inputs))[0].reshape(inputs[0].shape),)
+
+
+def _over_markets(wage: Any, market: Market, seen: Seen) -> Any:
     """With s = tanh t, p = r + (w − r)cosh²t and f(w | p) dp = dt × 2/(2 − 2β): no singularity."""
     r, beta = market.reservation_wage, market.beta
     mean, sd = market.log_productivity_mean, market.log_productivity_sd
@@ -154,7 +192,7 @@ def _productivity(wage: Any, market: Market, seen: Seen) -> Any:
     least = (pt.log(r + excess / (1 - beta**2)) - mode) / sd
     first, last = pt.maximum(least, -WINDOW), pt.sqrt(pt.maximum(least, 0.0) ** 2 + WINDOW**2)
     # Near w = r the integrand has a long flat stretch before its bell, which gets its own panel.
-    edges, sizes = [t_at(first), t_at(first + 0.05 * (last - first)), t_at(last)], [16, 28]
+    edges, sizes = [t_at(first), t_at(first + KNEE * (last - first)), t_at(last)], [*PANELS]
     if seen.top_coded:
         below = pt.arctanh(beta) + pt.zeros_like(excess)
         edges, sizes = [below, edges[0] + _HAIR, *edges[1:]], [32, 32, 28]

@@ -86,6 +86,7 @@ class Report(Law):
     """The law of ``ReportedWage``."""
 
     name, legal, nested = "ReportedWage", "error_sd > 0, and true is legal", ("true",)
+    smooth = True
     true: TensorVariable
     error_sd: TensorVariable
     bias: TensorVariable

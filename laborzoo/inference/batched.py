@@ -28,7 +28,7 @@ from scipy import special
 from laborzoo.custom_ops.elementwise_op import ElementwiseOp
 from laborzoo.custom_ops.summed import use_known_sum
 from laborzoo.errors import SamplerError
-from laborzoo.step_methods.points import Interpreted, PointMap
+from laborzoo.step_methods.points import Interpreted, PointMap, split
 
 _CELLS = 200_000  # In the largest array of one pass, which then stays near the processor.
 # PyTensor runs these element by element.
@@ -93,9 +93,7 @@ class Batched:
 
     def split(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """By coordinate, with the same leading axes."""
-        parts = np.split(points, np.cumsum([x.size for x in self._like.values()])[:-1], axis=-1)
-        shapes = ((*points.shape[:-1], *x.shape) for x in self._like.values())
-        return dict(zip(self._like, map(np.reshape, parts, shapes), strict=True))
+        return split(points, self._like)
 
     def verify(self, point: np.ndarray) -> None:
         """Insist that PyTensor itself gives the same at this point."""

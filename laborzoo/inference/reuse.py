@@ -1,179 +1,225 @@
-"""Compile a log density once, and run NUTS on it with other data.
-
-A model's data are constants in its graph, and so are the bounds and guesses made from them. Here
-they become inputs, so that models which differ only in those share one compiled function.
-"""
+"""nutpie's NUTS, on a log density that is compiled once for all data sets and kept on disk."""
 
 import time
 from collections import OrderedDict
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from itertools import compress
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from math import prod
 from typing import Any
 
+import numba
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
+from numba.extending import overload
 from numpy.random import Generator
-from pytensor.graph.basic import Apply, Constant
-from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.graph.rewriting.utils import rewrite_graph
-from pytensor.tensor import TensorConstant
-from pytensor.tensor.elemwise import Elemwise
+from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.tensor.rewriting.basic import topo_constant_folding
 
-from laborzoo.step_methods.chains import posterior_tree
-from laborzoo.step_methods.points import Interpreted, PointMap
+from laborzoo.step_methods.chains import posterior_tree, progress_bar
+from laborzoo.step_methods.points import Interpreted, PointMap, split
 
 from .batched import density_graph
+from .outline import Outline, digest
 
-wanted: ContextVar[bool] = ContextVar("reuse", default=False)
-_KEPT = 16
+_KEPT = 32
 _COMPILED: OrderedDict[Any, Any] = OrderedDict()
-# PyTensor's rewrites look for these, so they stay constants.
-_STRUCTURAL = (0, 0.5, 1, 2, np.inf)
-_STRUCTURAL_INTEGERS = 3
-
-
-@contextmanager
-def compiled_once() -> Iterator[None]:
-    """Within this, fits by nutpie share compiled code."""
-    token = wanted.set(True)
+# nutpie takes a positive status for a divergence. ``table`` has each array's address and shape.
+_DENSITY = """
+def density(size, x, gradient, logp, table):
+    arguments = (carray(x, size), {data})
     try:
-        yield
-    finally:
-        wanted.reset(token)
+        logp[0], slopes = graph(arguments)
+    except Exception:
+        return 1
+    for i in range(slopes.size):
+        gradient[i] = slopes[i]
+        if not np.isfinite(slopes[i]):
+            return 3
+    return 0 if np.isfinite(logp[0]) else 4
+"""
+_COPY = """
+def copy(size, _, x, draw, table):
+    for i in range(size):
+        draw[i] = x[i]
+    return 0
+"""
+_FLOATS, _TABLE = numba.types.CPointer(numba.float64), numba.types.CPointer(numba.int64)
 
 
 def sample(
-    draws: int, tune: int, chains: int, rng: Generator, same_shapes: bool = False, **settings: Any
+    draws: int,
+    tune: int,
+    chains: int,
+    rng: Generator,
+    same_shapes: bool = False,
+    *,
+    cores: int | None = None,
+    progressbar: Any = True,
+    quiet: bool = False,
+    **settings: Any,
 ) -> xr.DataTree | None:
     """NUTS on the model in context, or None if the shared code turns out not to be its density.
 
-    With ``same_shapes``, only data of one shape share code. PyTensor then knows every shape,
-    without which a graph of many reshaped arrays does not compile in any useful time.
+    ``settings`` go to nutpie. After Ctrl-C it returns the largest whole block of draws.
     """
     import nutpie  # It loads Matplotlib, which a Gibbs fit should not wait for.
 
     model = pm.modelcontext(None)
-    centre = PointMap(model, model.free_RVs).centre
-    graph = density_graph(model)
+    graph, start = density_graph(model), model.initial_point(0)
+    centre = {x.name: start[x.name] for x in graph.inputs}
     rewrite_graph(graph, include=("useless",), custom_rewrite=topo_constant_folding)
-    key, data = _outline(graph, same_shapes)
-    key = key, tuple(x.shape for x in centre.values())
-    arrays = [*centre.values(), *(x.data for x in data)]
-    fixed = [same_shapes or i < len(centre) or x.size == 1 for i, x in enumerate(arrays)]
-    values = {f"data_{i}": x for i, x in enumerate(arrays) if not fixed[i]}
-    values["packed"] = np.concatenate([x.ravel() for x in compress(arrays, fixed)], dtype=float)
-    if key not in _COMPILED:
-        _COMPILED[key] = _compile(graph, _inputs(arrays, values), same_shapes)
-        if len(_COMPILED) > _KEPT:
-            _COMPILED.popitem(last=False)
-    used = [x.name for x in _COMPILED[key].shared_var_keys]  # Rewrites can remove an input.
-    began = time.perf_counter()
-    trace = nutpie.sample(
-        _COMPILED[key].with_data(**{name: values[name] for name in used}),
-        draws=draws,
-        tune=max(tune, 1),
-        chains=chains,
-        cores=1,
-        seed=int(rng.integers(2**30)),
-        save_warmup=False,
-        progress_bar=False,
-        **settings,
+    MergeOptimizer().rewrite(graph)
+    outline, shapes = Outline(graph, same_shapes), tuple(x.shape for x in centre.values())
+    compiled = _for_nutpie(
+        _density(outline, shapes, model.check_bounds),
+        outline.data,
+        np.hstack([x.ravel() for x in centre.values()]),
     )
-    seconds, statistics = time.perf_counter() - began, trace["sample_stats"]
-    if statistics["logp"].count() < draws * chains:
-        raise KeyboardInterrupt  # nutpie swallows it, and returns what it has.
-    points = {n: x + trace.posterior[f"step_{i}"].values for i, (n, x) in enumerate(centre.items())}
+    with progress_bar("NUTS", chains * (tune + draws), progressbar and not quiet) as show:
+        began = time.perf_counter()
+        trace = nutpie.sample(
+            compiled,
+            draws=draws,
+            tune=max(tune, 1),
+            chains=chains,
+            cores=cores,
+            seed=int(rng.integers(2**30)),
+            save_warmup=False,
+            progress_bar=False,
+            progress_callback=lambda each: show(completed=sum(x.finished_draws for x in each)),
+            **settings,
+        )
+        seconds = time.perf_counter() - began
+    trace = without_padding(trace)
+    statistics, points = trace["sample_stats"], split(trace.posterior["x"].values, centre)
 
     # The shared function must be this model's density: an Op could hold data out of our sight.
     own = Interpreted(graph.inputs, {"logp": graph.outputs[0]})
-    exact = own({name: x[-1, -1] for name, x in points.items()})["logp"]
+    with np.errstate(all="ignore"):  # A switch works out both of its branches.
+        exact = own({name: x[-1, -1] for name, x in points.items()})["logp"]
     if not np.isclose(exact, statistics["logp"][-1, -1], rtol=1e-9, atol=1e-7):
         return None
-    natural = PointMap(model, model.free_RVs, batch=2).to_natural(points)
-    idata = posterior_tree(
-        model, natural, {x: statistics[x].values for x in ("diverging", "n_steps")}
-    )
+    idata = posterior_tree(model, PointMap(model, model.free_RVs, batch=2).to_natural(points), {})
+    idata["sample_stats"] = statistics.to_dataset().assign_coords(chain=idata.posterior["chain"])
     idata.posterior.attrs |= {"sampling_time": seconds, "tuning_steps": tune}
     return idata
 
 
-def _is_data(x: Any, user: Apply, same_shapes: bool) -> bool:
-    if not isinstance(x, TensorConstant) or not x.data.size:
-        return False
-    if same_shapes and not isinstance(user.op, Elemwise) and x.dtype[0] != "f":
-        return False  # A shape or an index.
-    if x.data.size > 1:
-        return True
-    number = abs(x.data.item())
-    return number > _STRUCTURAL_INTEGERS if x.dtype[0] != "f" else number not in _STRUCTURAL
+def without_padding(idata: xr.DataTree) -> xr.DataTree:
+    """After Ctrl-C, nutpie pads its chains with NaN. Keep the largest whole block of draws."""
+    if "logp" not in idata["sample_stats"]:
+        return idata
+    made = idata["sample_stats/logp"].notnull()
+    lengths = made.sum("draw").values
+    if not lengths.any():
+        raise KeyboardInterrupt
+    if made.all():
+        return idata
+    length = max(lengths, key=lambda n: n * (lengths >= n).sum())
+    for name, group in list(idata.children.items()):
+        if "draw" in group.dims and not name.startswith("warmup"):
+            idata[name] = group.to_dataset().isel(chain=lengths >= length, draw=slice(length))
+    return idata
 
 
-def _outline(graph: FunctionGraph, same_shapes: bool) -> tuple[Any, list[TensorConstant]]:
-    """A description of the graph that leaves out the data, and those data."""
-    numbers = {x: i for i, x in enumerate(graph.inputs)}
-    data: list[TensorConstant] = []
-    steps: list[Any] = []
-    for node in graph.toposort():
-        arguments: list[Any] = []
-        for x in node.inputs:
-            if x in numbers:
-                arguments.append(numbers[x])
-            elif _is_data(x, node, same_shapes):
-                arguments.append((x.dtype, x.data.shape if same_shapes else x.type.broadcastable))
-                data.append(x)
-            elif isinstance(x, TensorConstant):
-                arguments.append((x.type, tuple(x.data.ravel().tolist())))
-            else:
-                arguments.append((x.type, repr(x.data if isinstance(x, Constant) else id(x))))
-        steps.append((node.op, tuple(arguments), tuple(map(_ones, node.outputs))))
-        numbers |= {x: len(numbers) + i for i, x in enumerate(node.outputs)}
-    return tuple(steps), data
+def _density(outline: Outline, shapes: Sequence[tuple[int, ...]], checked: bool) -> Any:
+    """The machine code: from memory, from disk, or new."""
+    from nutpie.compile_pymc import address_as_void_pointer
+
+    name = digest(parts := (outline.steps, shapes, checked))
+    key = name or parts
+    if key not in _COMPILED:
+        arrays, at = [], 0
+        for x in outline.data:
+            shape = "".join(f"table[{at + 1 + axis}], " for axis in range(x.ndim))
+            arrays.append(f"carray(pointer(table[{at}]), ({shape}), np.{x.dtype.type.__name__})")
+            at += 1 + x.ndim
+        _COMPILED[key] = _c_function(
+            _DENSITY.format(data=", ".join(arrays)),
+            numba.int64(numba.int64, _FLOATS, _FLOATS, _FLOATS, _TABLE),
+            name,
+            graph=_when_compiled(partial(_with_gradient, outline, shapes)),
+            pointer=address_as_void_pointer,
+        )
+        if len(_COMPILED) > _KEPT:
+            _COMPILED.popitem(last=False)
+    return _COMPILED[key]
 
 
-def _inputs(arrays: list[np.ndarray], values: dict[str, np.ndarray]) -> Iterator[Any]:
-    """A variable for each array. Those of a fixed shape are cut from one vector, because nutpie's
-    time to compile grows with the square of the number of shared variables."""
-    packed, end = pytensor.shared(values["packed"], "packed", shape=values["packed"].shape), 0
-    for i, x in enumerate(arrays):
-        if (name := f"data_{i}") in values:
-            yield pytensor.shared(x, name, shape=tuple(1 if n == 1 else None for n in x.shape))
-        else:
-            start, end = end, end + x.size
-            part = packed[start] if x.size == 1 else packed[start:end]
-            yield part.reshape(x.shape).astype(x.dtype.name)
+def _with_gradient(outline: Outline, shapes: Sequence[tuple[int, ...]]) -> Callable[..., Any]:
+    ends = np.cumsum([0, *map(prod, shapes)]).tolist()
+    x = pt.vector(shape=(ends[-1],))
+    parts = [
+        old.type.filter_variable(x[start:end].reshape(shape) if shape else x[start])
+        for old, shape, start, end in zip(
+            outline.graph.inputs, shapes, ends, ends[1:], strict=False
+        )
+    ]
+    inputs = [part.type() for part in parts]
+    logp, data = outline.general(inputs)
+    logp = rewrite_graph(logp, include=("canonicalize", "stabilize"))
+    gradient = pt.concatenate([slope.ravel() for slope in pt.grad(logp, inputs)])
+    outputs = clone_replace([logp, gradient], dict(zip(inputs, parts, strict=True)))
+    outputs[0] = pt.scalar_from_tensor(outputs[0])
+    function = pm.compile([x, *data], outputs, mode="NUMBA", on_unused_input="ignore")
+    return function.vm.jit_fn
 
 
-def _compile(graph: FunctionGraph, inputs: Iterator[Any], same_shapes: bool) -> Any:
-    """``inputs`` has the centre of each of the graph's inputs, and then its data."""
-    import nutpie
+def _when_compiled(make: Callable[[], Callable[..., Any]]) -> Callable[..., Any]:
+    """A stand-in for ``make()``, which a caller that is loaded from disk never needs."""
 
-    with pm.Model(model=None) as general:
-        made = {}
-        for i, x in enumerate(graph.inputs):
-            start = next(inputs)
-            made[x] = x.type.filter_variable(start + pm.Flat(f"step_{i}", shape=start.type.shape))
-        for node in graph.toposort():
-            arguments = [
-                next(inputs) if _is_data(x, node, same_shapes) else made.get(x, x)
-                for x in node.inputs
-            ]
-            for old, new in zip(node.outputs, node.op.make_node(*arguments).outputs, strict=True):
-                made[old] = _broadcasting_like(old, new)
-        pm.Potential("density", made[graph.outputs[0]])
-    return nutpie.compile_pymc_model(general, freeze_model=False)
+    def stand_in(arguments: Any) -> None: ...
+
+    @overload(stand_in)
+    def _(arguments):  # type: ignore[no-untyped-def]  # Numba compares it with the lambda.
+        function = once()
+        return lambda arguments: function(*arguments)
+
+    once = cache(make)
+    return stand_in
 
 
-def _broadcasting_like(old: Any, new: Any) -> Any:
-    """An axis broadcasts only if PyTensor knows beforehand that its length is 1."""
-    lost = [i for i, one in enumerate(_ones(old)) if one and not _ones(new)[i]]
-    return pt.specify_broadcastable(new, *lost) if lost else new
+def _c_function(source: str, signature: Any, key: str | None, **names: Any) -> Any:
+    """It is kept on disk if it has a ``key``."""
+    name = source.split()[1].partition("(")[0]
+    filed = key and digest([source, key, _c_function, pm.Model, pt.TensorType])  # And versions.
+    names |= {"__name__": __name__, "np": np, "carray": numba.carray}
+    function = compile_numba_function_src(source, name, names, cache_key=filed)
+    # Code whose arithmetic may be reordered depends on what was cached, and so would the draws.
+    with pytensor.config.change_flags(numba__fastmath=False):
+        return numba.cfunc(signature, cache=bool(filed and pytensor.config.numba__cache))(function)
 
 
-def _ones(x: Any) -> tuple[bool, ...]:
-    return getattr(x.type, "broadcastable", ())
+@cache
+def _copy() -> Any:
+    signature = numba.int64(numba.int64, numba.int64, _FLOATS, _FLOATS, _TABLE)
+    return _c_function(_COPY, signature, "copy")
+
+
+def _for_nutpie(density: Any, data: list[np.ndarray], centre: np.ndarray) -> Any:
+    """A model with the one variable ``x``. Chains start within a unit of its ``centre``."""
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    arrays = [np.array(x, order="C") for x in data]
+    return CompiledPyMCModel(
+        compiled_logp_func=density,
+        compiled_expand_func=_copy(),
+        initial_point_func=lambda s: centre + np.random.default_rng(s).uniform(-1, 1, centre.size),
+        user_data=np.array([n for x in arrays for n in (x.ctypes.data, *x.shape)] or [0], np.int64),
+        shared_data=dict(enumerate(arrays)),  # This keeps them alive.
+        shared_var_keys={},
+        n_expanded=centre.size,
+        shape_info=(["x"], None, [centre.shape]),
+        _n_dim=centre.size,
+        _shapes={"x": centre.shape},
+        _coords={},
+        dims={},
+        logp_func=None,
+        expand_func=None,
+    )

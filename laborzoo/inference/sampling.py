@@ -11,10 +11,11 @@ import pymc as pm
 import xarray as xr
 from numpy.random import Generator
 
-from laborzoo.arguments import whole_number
+from laborzoo.arguments import Unset, whole_number
 from laborzoo.errors import SamplerError, unknown
 from laborzoo.inference import independence, reuse, smc
 from laborzoo.step_methods import GibbsStep, chains
+from laborzoo.step_methods.chains import RunsOn
 
 GIBBS = ("gibbs", "gibbs-paper")
 NUTS = ("nuts", "pymc", "nutpie", "numpyro", "blackjax")
@@ -41,13 +42,17 @@ class Effort(NamedTuple):
 
 @dataclass(frozen=True)
 class Run:
-    """How long to sample. ``options`` are further arguments of ``pm.sample``."""
+    """How long to sample. ``options`` are further arguments of ``pm.sample``.
+
+    Gibbs chains heed ``runs_on`` only if ``draws`` was left at its default.
+    """
 
     draws: int
     tune: int
     chains: int
     rng: Generator
     options: Mapping[str, Any]
+    runs_on: RunsOn | None = None
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, least=1)
@@ -59,6 +64,8 @@ class Run:
     def sample(self, **defaults: Any) -> xr.DataTree:
         """Call ``pm.sample``. The fit makes its own convergence checks."""
         options = {"compute_convergence_checks": False, **defaults, **self.options}
+        if options.get("nuts_sampler") not in ("numpyro", "blackjax"):
+            options.setdefault("progressbar", "combined")  # PyMC's table needs 120 columns.
         try:
             idata = pm.sample(
                 self.draws, tune=self.tune, chains=self.chains, random_seed=self.rng, **options
@@ -67,34 +74,19 @@ class Run:
             if "Not enough samples to build a trace" in str(error):  # Ctrl-C while tuning
                 raise KeyboardInterrupt from None
             raise
-        return _without_padding(idata)
+        return reuse.without_padding(idata)
 
     def cut_short(self, idata: xr.DataTree) -> list[str]:
         """A warning if Ctrl-C ended the run."""
         sizes = idata["posterior"].sizes
+        if "interrupted" in idata["posterior"].attrs:
+            return [f"{INTERRUPTED} while it ran on, so this fit holds the draws from before."]
         if sizes["chain"] >= self.chains and sizes["draw"] >= self.draws:
             return []
         return [
             f"{INTERRUPTED}, so this fit holds {sizes['chain']} chains of {sizes['draw']:,} draws, "
             f"and not the {self.chains} of {self.draws:,} that were asked for."
         ]
-
-
-def _without_padding(idata: xr.DataTree) -> xr.DataTree:
-    """After Ctrl-C, nutpie pads its chains with NaN. Keep the largest whole block of draws."""
-    if "logp" not in idata["sample_stats"]:
-        return idata
-    made = idata["sample_stats/logp"].notnull()
-    lengths = made.sum("draw").values
-    if not lengths.any():
-        raise KeyboardInterrupt
-    if made.all():
-        return idata
-    length = max(lengths, key=lambda n: n * (lengths >= n).sum())
-    for name, group in list(idata.children.items()):
-        if "draw" in group.dims and not name.startswith("warmup"):
-            idata[name] = group.to_dataset().isel(chain=lengths >= length, draw=slice(length))
-    return idata
 
 
 def name_of(sampler: Sampler) -> str:
@@ -170,11 +162,19 @@ def by_nuts(sampler: str, run: Run, effort: Effort) -> xr.DataTree:
 
 
 def _nuts(run: Run, defaults: dict[str, Any], effort: Effort) -> xr.DataTree:
+    """By nutpie on shared code, unless the call or the model needs ``pm.sample``."""
     options = defaults | dict(run.options)
-    plain = {*chains.OPTIONS, "target_accept", "nuts", "nuts_sampler"}.issuperset(options)
-    if reuse.wanted.get() and plain and options.get("nuts_sampler", "nutpie") == "nutpie":
-        settings = {"target_accept": options.get("target_accept"), **options.get("nuts", {})}
-        length = run.draws, run.tune, run.chains
+    settings = dict(options.pop("nuts", {}))
+    if "max_treedepth" in settings:
+        settings["maxdepth"] = settings.pop("max_treedepth")
+    settings |= options
+    if (
+        settings.pop("nuts_sampler", "nutpie") == "nutpie"
+        and settings.keys() <= {*chains.OPTIONS, "target_accept", "maxdepth", "adaptation"}
+        and 0 < settings["target_accept"] < 1
+        and not pm.modelcontext(None).discrete_value_vars
+    ):
+        length = int(run.draws), run.tune, run.chains
         if (idata := reuse.sample(*length, run.rng, effort.same_shapes, **settings)) is not None:
             return idata
     return run.sample(**defaults)
@@ -185,8 +185,10 @@ def by_gibbs(steps: Sequence[GibbsStep], run: Run, latent_every: int) -> xr.Data
     step = steps[0]
     alone = len(step.vars) == len(step.model.free_RVs)
     if alone and chains.OPTIONS.issuperset(run.options):
+        length = int(run.draws), run.tune, run.chains
+        runs_on = run.runs_on if isinstance(run.draws, Unset) else None
         return chains.run_chains(
-            step, run.draws, run.tune, run.chains, run.rng, latent_every=latent_every, **run.options
+            step, *length, run.rng, latent_every=latent_every, runs_on=runs_on, **run.options
         )
     if alone and (for_nuts := sorted({"target_accept", "nuts", "nuts_sampler"} & {*run.options})):
         raise SamplerError(f"Only NUTS takes {', '.join(for_nuts)}. Pass sampler='nuts' too.")

@@ -17,7 +17,6 @@ from threadpoolctl import threadpool_limits
 
 from laborzoo.arguments import generator
 from laborzoo.errors import DataError, SpecificationError, TrustWarning
-from laborzoo.inference import reuse
 from laborzoo.lab.checkpoint import Checkpoint
 
 type Task = Callable[[Generator], Any]
@@ -131,7 +130,7 @@ def _attempt(task: Task, entropy: int, index: int) -> Any:
     # A study reports on all its fits together. Threads in BLAS would change the rounding.
     with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=TrustWarning):
         try:
-            with threadpool_limits(1), reuse.compiled_once():
+            with threadpool_limits(1):
                 return task(rng)
         except Exception as error:
             return _failure(error)

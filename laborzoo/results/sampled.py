@@ -66,11 +66,21 @@ class Sampled(Displayed):
 
 
 class _Plain(Sampled):
-    def __init__(self, idata: xr.DataTree) -> None:
-        self.idata = idata
+    def __init__(self, idata: xr.DataTree, derived: bool = False) -> None:
+        self.idata, self.derived = idata, derived
 
     def _is_derived(self, variable: str) -> bool:
-        return False
+        return self.derived
+
+
+def is_worth_running_on(idata: xr.DataTree, room: int) -> bool:
+    """Whether R-hat or an ESS fails, and chains that are ``room`` times as long might pass."""
+    sampled = _Plain(idata, derived=True)
+    table = sampled._convergence.drop(sampled.constants)
+    least = table[["ess_bulk", "ess_tail"]].min(axis=None)
+    fails = least < diagnostics.ESS_LIMIT or (table["r_hat"] >= diagnostics.R_HAT_LIMIT).any()
+    # A small ESS is often underestimated by half.
+    return bool(fails and 2 * room * least >= diagnostics.ESS_LIMIT)
 
 
 def summary(idata: xr.DataTree, level: float = 0.95) -> pd.DataFrame:

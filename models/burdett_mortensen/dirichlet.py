@@ -68,11 +68,12 @@ def sample(
     """The posterior, with the number of ``clusters`` and a ``latent`` group."""
     every = 1 if keep_all else -(-run.draws // _KEPT_PER_CHAIN)
     if sampler in sampling.GIBBS:
+        if rule := run.runs_on:  # Without a proper posterior there is nothing to converge to.
+            proper = not caveats(problem)
+            run = replace(run, runs_on=lambda x, room: proper and rule(_with_clusters(x), room))
         with model._build(problem):
             steps = model.gibbs_steps(sampler, keep_latent=True)
-            idata = sampling.by_gibbs(steps, run, latent_every=every)
-        idata["posterior"]["clusters"] = idata["sample_stats"]["clusters"]
-        return idata
+            return _with_clusters(sampling.by_gibbs(steps, run, latent_every=every))
     if problem.data.units <= partitions.MAX_WORKERS:
         with model._build(problem):
             idata = sampling.by_nuts(sampler, run, model._nuts_effort(problem))
@@ -85,6 +86,11 @@ def sample(
     idata["posterior"] = posterior.drop_dims(extra).assign(clusters=(("chain", "draw"), clusters))
     at = thinned(latent.shape[1], every)
     idata["latent"] = latent_dataset(name, latent[:, at], at)
+    return idata
+
+
+def _with_clusters(idata: xr.DataTree) -> xr.DataTree:
+    idata["posterior"]["clusters"] = idata["sample_stats"]["clusters"]
     return idata
 
 

@@ -11,11 +11,11 @@ import numpy as np
 import pytensor.tensor as pt
 
 from laborzoo.distributions.bargained_wage import Bargain
+from laborzoo.distributions.compressed import gauss_rule
 
 from ..columns import Rows
 from ..definition import Parameters
 from ..links import Link
-from ..observed import gauss_rule
 from ..transforms import Root, SoftlyBelow, inside
 from ..variables import around
 from .data import highest_reservation_wage
@@ -138,7 +138,8 @@ def _rule(x: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     values, place = np.unique(x, return_inverse=True)
     shares = np.bincount(place, weights) / weights.sum()
     if values.size > _NODES:
-        return gauss_rule(values, shares, _NODES)
+        nodes, (weights, *_) = gauss_rule(values, shares, _NODES)
+        return nodes, weights
     lacking = 0, _NODES - values.size
     return np.pad(values, lacking, "edge"), np.pad(shares, lacking)
 

@@ -7,10 +7,9 @@ import pytest
 from scipy import stats
 
 import laborzoo as lz
-from laborzoo.inference import reuse, sampling
 from laborzoo.lab.calibration import Calibration
 from laborzoo.lab.studies import Failure, Outcomes
-from tests.checks import P, Z, z_of_mean
+from tests.checks import P
 from tests.lab import normal
 
 HERE = {"random_seed": 1, "executor": "serial", "quiet": True, "level": 0.999}
@@ -83,36 +82,6 @@ def test_a_laborzoo_model_needs_no_data(quietly):
     result = quietly(lz.calibrate, lz.BurdettMortensen(), "gibbs", n=5, **options, **HERE)
     assert list(result.table.index) == ["reservation_wage", "productivity", "log_likelihood"]
     assert result.passed
-
-
-@pytest.mark.slow
-def test_nuts_compiles_once_and_draws_from_each_data_sets_own_posterior(monkeypatch, fit):
-    monkeypatch.setattr(reuse, "_COMPILED", type(reuse._COMPILED)())
-    monkeypatch.setattr(sampling.Run, "sample", None)  # There is no falling back on pm.sample.
-    model, truth = lz.BurdettMortensen(), {"reservation_wage": 100, "productivity": 400}
-    for n, unit in ((60, 1), (85, 7.3), (140, 0.11)):
-        data = model.simulate(truth, n, n)["wage"] * unit
-        with reuse.compiled_once():
-            nuts = fit(model, data, "nuts")
-        assert lz.compare_fits({"nuts": nuts, "gibbs": fit(model, data, "gibbs")}).passed
-    assert len(reuse._COMPILED) == 1
-
-
-def test_shared_code_that_is_not_the_models_density_is_not_used(monkeypatch):
-    def sample(centre):
-        with pm.Model():
-            pm.Normal("x", centre)
-            return reuse.sample(400, 200, 2, np.random.default_rng(1))
-
-    assert abs(z_of_mean(sample(3.3).posterior["x"].values, 3.3)) < Z
-    outline = reuse._outline
-
-    def blind(*arguments):
-        key, data = outline(*arguments)
-        return key, [x.type.make_constant(x.data + 1) for x in data]
-
-    monkeypatch.setattr(reuse, "_outline", blind)
-    assert sample(7.7) is None
 
 
 @pytest.mark.parametrize(

@@ -12,10 +12,10 @@ from scipy import special, stats
 import laborzoo as lz
 from laborzoo.cli.main import main
 from laborzoo.data.spells import follow_up
+from laborzoo.distributions.compressed import gauss_rule
 from laborzoo.inference.batched import Batched
 from laborzoo.inference.optimiser import jacobian
 from laborzoo.models import compression
-from laborzoo.models.observed import gauss_rule
 from laborzoo.step_methods.points import Interpreted, PointMap
 from tests.checks import P, Z, worst_z
 from tests.reference import koop
@@ -260,7 +260,7 @@ def test_the_command_line_takes_formulas(pooled, quietly, tmp_path):
 
 def test_a_gauss_rule_sums_polynomials_exactly():
     x, counts = np.random.default_rng(1).normal(size=200), np.arange(1, 201)
-    nodes, weights = gauss_rule(x, counts, 4)
+    nodes, (weights, *_) = gauss_rule(x, counts, 4)
     errors = [abs(weights @ nodes**k / (counts @ x**k) - 1) for k in range(9)]
     assert max(errors[:8]) < 1e-10
     assert errors[8] > 1e-3

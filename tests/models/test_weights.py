@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 import laborzoo as lz
 from laborzoo.cli.main import main
 from laborzoo.data.survey import Survey
-from laborzoo.inference.reuse import compiled_once
 from laborzoo.models import weighting
 from laborzoo.models.base import Model
 from laborzoo.models.columns import Number
@@ -292,8 +291,7 @@ def test_weighted_intervals_cover_the_population_and_unweighted_ones_do_not(fit)
     model, rng = lz.BurdettMortensen("productivity", **CHOSEN), np.random.default_rng(0)
     run = {"chains": 1, "draws": 600, "tune": 200, "cores": 1, "check": False, "random_seed": rng}
     samples = [workers(rng, 500, MARKETS) for _ in range(400)]
-    with compiled_once():
-        weighted = [covers(fit(model, x, weights="w", **run), MARKETS) for x in samples]
+    weighted = [covers(fit(model, x, weights="w", **run), MARKETS) for x in samples]
     plain = [covers(fit(model, x[["wage"]], **run), MARKETS) for x in samples[:40]]
     shares = pd.DataFrame(
         {"weighted": np.mean(weighted, 0), "plain": np.mean(plain, 0)}, [*MARKETS]

@@ -9,7 +9,7 @@ from laborzoo.cli import flags
 from laborzoo.cli.output import records, show, working
 
 
-@click.command("geweke-keane", context_settings={"default_map": {"draws": 800, "tune": 200}})
+@click.command("geweke-keane", context_settings={"default_map": {"tune": 200}})
 @click.option(
     "--set",
     "number",

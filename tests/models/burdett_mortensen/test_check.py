@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 import laborzoo as lz
-from laborzoo.inference import reuse
 from laborzoo.models.burdett_mortensen.strays import stray_wages
 from tests.checks import P
 from tests.models.alarms import SHORT, alarm_rate, assert_calibrated
@@ -116,16 +115,15 @@ def test_true_models_seldom_warn_and_wrong_ones_nearly_always_do():
         return p - (p - 54) * (1 - 2 * share / (1 + 2 * share)) ** 2
 
     rate = partial(alarm_rate, draws=60, tune=100)
-    with reuse.compiled_once():
-        true = {
-            "100 offers": rate(offers, lambda rng: offers.simulate(MANY, 100, rng), 40),
-            "3,000 earnings": rate(earnings, lambda rng: employed(rng, 3000).round(), 40),
-            "500 with spells": rate(ladder, lambda rng: workers(rng, 500), 40),
-        }
-        planted = {
-            "earnings taken for offers": rate(offers, lambda rng: employed(rng, 1200).round(), 20),
-            "no ladder": rate(ladder, lambda rng: workers(rng, 1000, ladder=False), 20),
-        }
+    true = {
+        "100 offers": rate(offers, lambda rng: offers.simulate(MANY, 100, rng), 40),
+        "3,000 earnings": rate(earnings, lambda rng: employed(rng, 3000).round(), 40),
+        "500 with spells": rate(ladder, lambda rng: workers(rng, 500), 40),
+    }
+    planted = {
+        "earnings taken for offers": rate(offers, lambda rng: employed(rng, 1200).round(), 20),
+        "no ladder": rate(ladder, lambda rng: workers(rng, 1000, ladder=False), 20),
+    }
     assert_calibrated(true, planted)
 
 

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import laborzoo as lz
-from laborzoo.inference import reuse
 from laborzoo.models.ccp_search.general.model import _solver
 from laborzoo.models.ccp_search.identification import IdentificationError, firm_classes
 from laborzoo.step_methods.points import Interpreted
@@ -91,8 +90,7 @@ def small():
 
 @pytest.fixture(scope="module")
 def fitted(small, fit):
-    with reuse.compiled_once():
-        return fit(MODEL, small, **SHORT)
+    return fit(MODEL, small, **SHORT)
 
 
 @pytest.mark.parametrize("states", [1, 2])
@@ -274,11 +272,9 @@ def test_the_intervals_of_both_estimators_cover(fit, quietly):
             .mean()
         )
 
-    with reuse.compiled_once():
-        fits = [
-            fit(MODEL, spells(seed, 10_000), check=False, **SHORT | {"chains": 1})
-            for seed in range(20)
-        ]
+    fits = [
+        fit(MODEL, spells(seed, 10_000), check=False, **SHORT | {"chains": 1}) for seed in range(20)
+    ]
     tables = {
         "posterior": [x.summary() for x in fits],
         "closed forms": [

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import laborzoo as lz
-from laborzoo.inference.reuse import compiled_once
 from tests.checks import Z
 from tests.models.alarms import alarm_rate, assert_calibrated
 from tests.models.flinn_heckman.test_model import CASES, TRUTH, agents
@@ -127,9 +126,8 @@ def test_the_check_warns_of_wrong_models_and_not_of_true_ones():
         "movers and stayers": people({"layoff_rate": 0.015}, {"layoff_rate": 0.12}),
         "a minimum wage": people({}, minimum=7.0),
     }
-    with compiled_once():
-        rates = [
-            {k: alarm_rate(lz.FlinnHeckman(), x, 20) for k, x in each.items()}
-            for each in (true, planted)
-        ]
+    rates = [
+        {k: alarm_rate(lz.FlinnHeckman(), x, 20) for k, x in each.items()}
+        for each in (true, planted)
+    ]
     assert_calibrated(*rates)

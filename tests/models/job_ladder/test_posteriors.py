@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import laborzoo as lz
-from laborzoo.inference.reuse import compiled_once
 from tests.checks import Z
 from tests.models.alarms import alarm_rate, assert_calibrated
 from tests.models.flinn_heckman.test_posteriors import worst_miss
@@ -108,9 +107,7 @@ def test_the_check_warns_of_wrong_models_and_not_of_true_ones():
 
     true = {"small": lambda rng: agents(rng, 200), "large": lambda rng: agents(rng, 20_000)}
     planted = {"movers and stayers": movers_and_stayers, "skills": skills}
-    with compiled_once():
-        rates = [
-            {k: alarm_rate(lz.JobLadder(), x, 20) for k, x in each.items()}
-            for each in (true, planted)
-        ]
+    rates = [
+        {k: alarm_rate(lz.JobLadder(), x, 20) for k, x in each.items()} for each in (true, planted)
+    ]
     assert_calibrated(*rates)
