@@ -53,11 +53,10 @@ def growth(what, model, data, few):
     found = []
     for rows in (data, data.iloc[:few]):
         with warnings.catch_warnings(action="ignore", category=lz.TrustWarning):
-            fits = [
-                model.fit(rows, random_seed=s, cores=CORES, check=False, quiet=True)
-                for s in range(3)
-            ]
-        fit = sorted(fits, key=lambda fit: fit.sampling_seconds)[1]
+            run = partial(model.fit, rows, cores=CORES, check=False, quiet=True)
+            fits = [run(random_seed=0)]
+            fits += [run(random_seed=s) for s in (1, 2) if fits[0].sampling_seconds < LONG]
+        fit = sorted(fits, key=lambda fit: fit.sampling_seconds)[len(fits) // 2]
         found.append(
             (fit.sampling_seconds, f"`{fit.sampler}`{', not converged' * (not fit.converged)}")
         )

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 
 import laborzoo as lz
@@ -37,8 +38,22 @@ def against_an_expert():
             yield race.versus("Productivity, offers: from the public parts", own, best, at_least=1)
 
 
+def fifty_one_states():
+    """With 640 wages each, about as many as the CPS has for one level of schooling in a year."""
+    pooled, rng = ("reservation_wage", "log_productivity_mean"), np.random.default_rng(1)
+    model = lz.BurdettMortensen("productivity", formulas=dict.fromkeys(pooled, "~ (1 | state)"))
+    truth = FIRMS | {
+        "reservation_wage_by_state": 100 * rng.lognormal(0, 0.15, 51),
+        "log_productivity_mean_by_state": rng.normal(6, 0.15, 51),
+    }
+    people = pd.DataFrame({"state": np.tile(np.arange(51), 6400)})
+    data = model.simulate(truth, len(people), rng, covariates=people)
+    return race.growth("Productivity in 51 states, simulated", model, data, len(data) // 10)
+
+
 def ratios():
     yield from against_an_expert()
+    yield fifty_one_states()
     one_market = {"reservation_wage": 100, "productivity": 600}
     for label, model, truth in [
         ("Productivity", lz.BurdettMortensen("productivity"), FIRMS),

@@ -1,6 +1,7 @@
 """Run a solver that is written as a graph, and differentiate its answer instead of its steps."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from hashlib import sha256
 from typing import Any, NamedTuple
 
@@ -202,10 +203,16 @@ def with_slopes(
     them. ``exact`` gives the same values, and is used only if a second derivative is asked for.
     """
     # With no lengths in it, the Op is the same for any number of rows.
-    inner = [x.type.clone(shape=[n if n == 1 else None for n in x.type.shape])() for x in inputs]
+    types = (x.type.clone(shape=[n if n == 1 else None for n in x.type.shape]) for x in inputs)
+    return _with_slopes(fast, exact, *types)(*inputs)[0]
+
+
+@lru_cache(32)
+def _with_slopes(fast: Callable[..., Any], exact: Callable[..., Any], *types: Any) -> OpFromGraph:
+    inner = [kind() for kind in types]
     op = _WithSlopes(inner, list(fast(*inner)), inline=True)
     op.exact = exact
-    return op(*inputs)[0]
+    return op
 
 
 class _WithSlopes(OpFromGraph):

@@ -471,7 +471,8 @@ class Model[D: Data](Chosen, ABC):
             if not problem.design.groups and self._is_nearly_normal(problem):
                 with suppress(SamplerError):  # It says whether it suits the posterior and the call.
                     return self._run(problem, "independence", run, keep_latent)
-            sampler = self._fastest_sampler(problem)
+            large = self._smooth_rows(problem) > compression.WORTH_COMPILING and not keep_latent
+            sampler = "nuts" if large else self._fastest_sampler(problem)
             sampler = sampler if self._can_weigh(problem, sampler) else "nuts"
         self._check_weighted(problem, sampler)
         if keep_latent and problem.design.survey:

@@ -1,18 +1,23 @@
 """Sampling on a few weighted values for each market, if that proves as good as on all of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
 from laborzoo.arguments import evenly
+from laborzoo.errors import SamplerError
 from laborzoo.inference import sampling
 from laborzoo.inference.batched import Batched
+from laborzoo.inference.independence import MOST_DIMENSIONS
+from laborzoo.inference.proposal import at_peak
 from laborzoo.step_methods.points import PointMap
 
 TOLERANCE = 0.01  # In the log likelihood of the whole sample.
-_POINTS, _CHECKS = (8, 12, 16, 24, 40, 56), 20
+WORTH_COMPILING = 10_000  # Beyond so many values, NUTS on a few beats Gibbs on all.
+_POINTS, _CHECKS = (8, 12, 16, 20, 24, 40, 56), 20
 _MOST_SUMMED, _FINE = 2000, 80  # In a larger market, a fine rule stands for the exact sum.
 
 
@@ -24,16 +29,22 @@ def sample(
 ) -> xr.DataTree:
     """``build`` takes the number of points, or 0 for all the values of even the ``largest`` market.
 
-    A number is tried if it is well within the tolerance where the chains start.
+    A number is tried if it is well within the tolerance at the ``_probes``, and at the
+    draws of any run that failed. The sampling time counts those runs too.
     """
     if tries := [n for n in _POINTS if largest > 4 * n]:
         standard = Batched(build(fine := _FINE * (largest > _MOST_SUMMED)))
+    rows, lost = None, 0.0
     for points in tries:
         with build(points) as model:
             rough = Batched.kept(model)
-            if not _error(rough, standard, rough.centre[None]) < TOLERANCE / 3:
+            if rows is not None and not _error(rough, standard, rows) < TOLERANCE / 2:
+                continue
+            if not all(_error(rough, standard, x[None]) < TOLERANCE / 3 for x in _probes(rough)):
                 continue
             idata = sampler()
+        idata["posterior"].attrs["sampling_time"] += lost
+        lost = idata["posterior"].attrs["sampling_time"]
         draws = {x.name: np.concatenate(idata["posterior"][x.name].values) for x in model.free_RVs}
         at = evenly(len(next(iter(draws.values()))), _CHECKS)
         some = PointMap(model, model.free_RVs, 1).to_point({n: x[at] for n, x in draws.items()})
@@ -45,7 +56,17 @@ def sample(
         if run.cut_short(idata):
             raise KeyboardInterrupt
     with build(0):
-        return sampler()
+        idata = sampler()
+    idata["posterior"].attrs["sampling_time"] += lost
+    return idata
+
+
+def _probes(rough: Batched) -> Iterator[np.ndarray]:
+    """Where the chains start, and the peak if that is cheap to find."""
+    yield rough.centre
+    if rough.centre.size <= MOST_DIMENSIONS:
+        with suppress(SamplerError):
+            yield at_peak(rough, rough.centre).means[0]
 
 
 def _error(rough: Batched, standard: Batched, rows: np.ndarray) -> float:

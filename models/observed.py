@@ -217,6 +217,6 @@ class Observed(Law):
         parts: list[Sequence[np.ndarray]] = []
         for own, x, n in zip(*(np.split(y, starts) for y in (rows, values, counts)), strict=True):
             if x.size > 2 * self.points:
-                x, (n, *_) = weighted_values(x, n, self.points)
+                x, (n, *_) = weighted_values(x, n, self.points, self.law.steep)
             parts.append((np.full(x.size, own[0]), x, n.astype(float)))
         return [np.concatenate(each) for each in zip(*parts, strict=True)]

@@ -29,10 +29,13 @@ def gauss_rule(x: np.ndarray, counts: np.ndarray, size: int) -> tuple[np.ndarray
     return nodes, counts.sum() * vectors[0] * vectors
 
 
-def weighted_values(x: np.ndarray, counts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+def weighted_values(
+    x: np.ndarray, counts: np.ndarray, size: int, steep: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """The first and the last of some sorted values, with ``gauss_rule`` between them."""
-    # A density is smooth in the log distance from just below the lowest value.
-    origin = x[0] - (np.median(x) - x[0]) / max(50, x.size / 100)
+    # A density is smooth in the log distance from just below the lowest value. If it is ``steep``
+    # at its lower end, which more values pin more closely, that point should be near the end.
+    origin = x[0] - (np.median(x) - x[0]) / max(50, x.size / (10 if steep else 100))
     nodes, matrix = gauss_rule(np.log(x[1:-1] - origin), counts[1:-1], size)
     matrix = np.pad(matrix, ((0, 0), (1, 1)))
     matrix[0, [0, -1]] = counts[[0, -1]]
@@ -50,13 +53,15 @@ def suits(value: TensorVariable, terms: TensorVariable, given: Iterable[TensorVa
     )
 
 
-def total(logp: Callable[[TensorVariable], TensorVariable], values: np.ndarray) -> TensorVariable:
+def total(
+    logp: Callable[[TensorVariable], TensorVariable], values: np.ndarray, steep: bool
+) -> TensorVariable:
     """Σ logp(value): by the rule where it resolves ``logp``, and exactly where it does not.
 
     The rule is exact to twice the degree of its last coefficients, so its error is far below them.
     """
     size = 8 * round(math.log10(values.size))
-    nodes, matrix = weighted_values(*np.unique(values, return_counts=True), size)
+    nodes, matrix = weighted_values(*np.unique(values, return_counts=True), size, steep)
     heights = logp(pt.constant(nodes))
     rough = ~(abs((matrix[-_LAST:] * heights).sum(axis=1)).sum() < _ROUGHNESS)
     exact = logp(IfNeeded()(values, rough)).sum()

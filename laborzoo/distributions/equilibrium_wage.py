@@ -212,7 +212,7 @@ class ManyMarkets(PostedWage):
     """The law of ``MixedEquilibriumWage``."""
 
     name, legal, nested = "MixedEquilibriumWage", "kappa > 0, and legal firms", ("productivity",)
-    smooth = True
+    smooth = steep = True
 
     def conditions(self) -> list[TensorVariable]:
         return [self.kappa > 0]

@@ -47,6 +47,7 @@ class Law:
     nested: ClassVar[tuple[str, ...]] = ()  # The fields that are distributions.
     recording: ClassVar[tuple[str, ...]] = ()  # The flags that draws obey.
     smooth: ClassVar[bool] = False  # Whether a sum over many values is worth compressing.
+    steep: ClassVar[bool] = False  # Whether the density is singular at its lower end.
     legal: ClassVar[str] = "the parameters are legal"  # ``conditions``, in words.
 
     def core_ndim(self, field: str) -> int:
@@ -271,7 +272,7 @@ def _checked(
         return check_parameters(x, *conditions, msg=law.legal) if conditions else x
 
     if method == "logp" and law.smooth and compressed.suits(value, result, law.tensors().values()):
-        return KnownSum()(legal(result), legal(compressed.total(law.logp, value.data)))
+        return KnownSum()(legal(result), legal(compressed.total(law.logp, value.data, law.steep)))
     return legal(result)
 
 

@@ -9,7 +9,6 @@ Wages, parameters and job spells broadcast. Each integral adds its nodes as a la
 
 import math
 from collections.abc import Sequence
-from functools import cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -150,32 +149,31 @@ def _productivity(wage: Any, market: Market, seen: Seen) -> Any:
     firms = market.log_productivity_mean, market.log_productivity_sd, market.kappa
     job = (1, 0, CENSORED) if seen.layoff_rate is None else seen[2:5]
     inputs = (pt.as_tensor(x).astype(float) for x in (wage, market.reservation_wage, *firms, *job))
-    op = LognormalMarketsOp(SAMPLES.index(seen.sample))
-    return with_slopes(Elemwise(op), partial(_as_graph, op.case), *pt.broadcast_arrays(*inputs))
-
-
-def _as_graph(case: int, wage: Any, r: Any, mean: Any, sd: Any, kappa: Any, *job: Any) -> Any:
-    return _over_markets(wage, Market(r, kappa, None, mean, sd), Seen(SAMPLES[case], False, *job))
-
-
-@cache
-def _in_jax(case: int) -> Any:
-    from pymc.sampling.jax import get_jaxified_graph
-
-    inputs = [pt.dvector() for _ in range(LognormalMarketsOp.nin)]
-    return get_jaxified_graph(inputs, [_as_graph(case, *inputs)])
+    op = _OPS[seen.sample]
+    return with_slopes(Elemwise(op), op.as_graph, *pt.broadcast_arrays(*inputs))
 
 
 class LognormalMarketsOp(ElementwiseOp):
-    """``_as_graph`` in one pass over the nodes, which is several times as fast."""
+    """``_over_markets`` in one pass over the nodes, which is several times as fast."""
 
     nin, nout = 8, 9
     kernel = staticmethod(lognormal_markets.log_density)
     loop = staticmethod(lognormal_markets.log_densities)
 
-    @staticmethod
-    def jax_values(case: int, *inputs: Any) -> tuple[Any, ...]:
-        return (_in_jax(case)(*(x.ravel() for x in inputs))[0].reshape(inputs[0].shape),)
+    def as_graph(self, wage: Any, r: Any, mean: Any, sd: Any, kappa: Any, *job: Any) -> Any:
+        """For second derivatives, and for JAX."""
+        seen = Seen(SAMPLES[self.case], False, *job)
+        return _over_markets(wage, Market(r, kappa, None, mean, sd), seen)
+
+    def jax_values(self, case: int, *inputs: Any) -> tuple[Any, ...]:
+        from pymc.sampling.jax import get_jaxified_graph
+
+        rows = [pt.dvector() for _ in inputs]
+        [values] = get_jaxified_graph(rows, [self.as_graph(*rows)])(*(x.ravel() for x in inputs))
+        return (values.reshape(inputs[0].shape),)
+
+
+_OPS = {sample: LognormalMarketsOp(case) for case, sample in enumerate(SAMPLES)}
 
 
 def _over_markets(wage: Any, market: Market, seen: Seen) -> Any:

@@ -31,6 +31,7 @@ from laborzoo.errors import SamplerError
 from laborzoo.step_methods.points import Interpreted, PointMap, split
 
 _CELLS = 200_000  # In the largest array of one pass, which then stays near the processor.
+_SHARED = 500  # So many points are worth two threads, however small their arrays.
 # PyTensor runs these element by element.
 _UFUNCS: dict[type, Callable[..., Any]] = {
     ps.Softplus: partial(np.logaddexp, 0.0),
@@ -87,7 +88,9 @@ class Batched:
         # Once glibc has freed a block this large, it keeps smaller ones and does not fault them in
         # again for each pass, which would take twice as long as the arithmetic.
         np.empty(30_000_000, np.uint8)
-        parts = np.array_split(points, -(-len(points) // self._rows))
+        parts = np.array_split(
+            points, max(-(-len(points) // self._rows), 1 + (len(points) >= _SHARED))
+        )
         each = (pool.map if pool and parts[1:] else map)(self._pass, parts)
         return np.concatenate([x for x, _ in each])
 

@@ -89,8 +89,8 @@ def at_peak(log_density: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> P
         root = root @ axes
         tries = x + lengths * (root @ ((up - down)[:size] @ axes))
         reached = log_density(tries)
-        x = tries[reached.argmax()]
-        if reached.max() - heights[0] < 0.1 and ((sizes > 0.4) & (sizes < 2.5)).all():
+        x = tries[np.nanargmax(reached)]
+        if np.nanmax(reached) - heights[0] < 0.1 and ((sizes > 0.4) & (sizes < 2.5)).all():
             break
     if not np.isfinite(heights).all():
         raise SamplerError("The posterior's peak lies against a wall. Use sampler='nuts'.")

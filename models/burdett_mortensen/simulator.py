@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
-from scipy import stats
+from scipy import special, stats
 
 from laborzoo.distributions.market import Market
 from laborzoo.errors import SpecificationError
@@ -21,7 +21,12 @@ def latent_distribution(market: Market) -> "stats.rv_continuous":
 
 def draw_latent(market: Market, n: int, rng: Generator) -> np.ndarray:
     """Each worker's ln p or error. Under a Dirichlet process, by the Pólya urn (4.2)."""
-    latent = latent_distribution(market).rvs(n, random_state=rng)
+    if market.productivity is not None:
+        latent = latent_distribution(market).rvs(n, random_state=rng)
+    else:  # By inversion, which SciPy's truncnorm does fifty times as slowly.
+        mean, sd = market.log_productivity_mean, market.log_productivity_sd
+        active = special.log_ndtr((mean - np.log(market.reservation_wage)) / sd)
+        latent = mean - sd * special.ndtri_exp(np.log1p(-rng.random(n)) + active)
     if market.concentration is not None:
         picks = rng.random(n) * (market.concentration + np.arange(n))
         for i in np.flatnonzero(picks < np.arange(n)):
