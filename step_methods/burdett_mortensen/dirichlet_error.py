@@ -31,8 +31,6 @@ from .state import (
 from .stretch import stretch
 from .urn import UrnSweeper, clusters_of, draw_concentration, reassign, run_urn
 
-_FEW_CLUSTERS, _MANY_CLUSTERS = 64, 250
-
 
 @kernel
 def sweep(
@@ -66,23 +64,11 @@ def sweep(
     if improved:
         move_market(rng, state, distinct, grouped, starts, priors, counts)
     errors[members] = np.repeat(distinct, np.diff(starts))
-    movable = priors.free[RESERVATION] and priors.free[PRODUCTIVITY]
-    if improved and movable and _worth_stretching(rng, distinct.size):
-        stretch(rng, state, errors, wages.all, priors)
+    if improved and priors.free[RESERVATION] and priors.free[PRODUCTIVITY]:
+        distinct = stretch(rng, state, errors, wages.all, priors)
     draw_hyperparameters(rng, state, errors, distinct, wages.all, priors, counts)
     draw_concentration(rng, state, distinct.size, errors.size, priors, improved)
     counts[CLUSTERS] = distinct.size
-
-
-@kernel
-def _worth_stretching(rng: Generator, clusters: int) -> bool:
-    """The move costs N × clusters, and matters only when they are few and large.
-
-    It keeps their number, so the chance of making it may depend on that.
-    """
-    if clusters <= _FEW_CLUSTERS:
-        return True
-    return clusters <= _MANY_CLUSTERS and rng.random() * clusters < _FEW_CLUSTERS
 
 
 @kernel
