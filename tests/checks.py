@@ -3,6 +3,7 @@
 import importlib
 import sys
 import types
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -38,7 +39,7 @@ def plant(module, old, new, *importers):
     """Run a step-method module's source with one change, then its importers'. Returns the last."""
     names = [f"laborzoo.step_methods.{name}" for name in (module, *importers)]
     paths = [Path(importlib.import_module(name).__file__) for name in names]
-    uncached = numba.njit(nogil=True, error_model="numpy")
+    uncached = partial(numba.njit, nogil=True, error_model="numpy")
     with mock.patch.dict(sys.modules), mock.patch.object(compiled, "kernel", uncached):
         for name, path in zip(names, paths, strict=True):
             source = path.read_text(encoding="utf-8")

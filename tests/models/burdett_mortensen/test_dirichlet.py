@@ -164,19 +164,32 @@ def test_all_samplers_agree_on_five_wages_and_so_do_the_evidences(
 
 @pytest.mark.slow
 @pytest.mark.parametrize("extension", EXTENSIONS)
-def test_stick_breaking_agrees_with_gibbs_or_says_it_has_not_converged(
-    entrants, fit, extension, validated
-):
-    """Chains long enough to validate it take hours, so the table marks it as not validated."""
-    model = lz.BurdettMortensen(extension, "dirichlet", priors={"concentration": 1})
+def test_stick_breaking_agrees_with_gibbs(entrants, fit, extension, validated):
+    """The default prior lets the base's sd near 0, and NUTS then diverges at the jumps."""
+    name, sd, accept = {
+        "productivity": ("log_productivity_sd", 0.4, 0.7),
+        "error": ("error_sd", 80, 0.58),
+    }[extension]
+    priors = {"concentration": 1, name: lz.Prior("GammaPrecision", alpha=10, beta=10 * sd**2)}
+    model = lz.BurdettMortensen(extension, "dirichlet", priors=priors)
     wages = entrants["wage"].drop_duplicates()[:12]
-    short = {"draws": 200, "tune": 200, "chains": 2}
-    fits = {"gibbs": fit(model, wages, "gibbs"), "nuts": fit(model, wages, "nuts", **short)}
-    comparison = lz.compare_fits(fits)
-    detail = f"stick-breaking, 12 wages, with Gibbs: {agreement(comparison)}"
-    detail = detail if comparison.passed else f"**not converged: {detail}**"
+    nuts = fit(model, wages, "nuts", draws=2000, target_accept=accept)
+    comparison = lz.compare_fits({"gibbs": fit(model, wages, "gibbs"), "nuts": nuts})
+    detail = f"stick-breaking, 12 wages, a firm prior on the sd: {agreement(comparison)}"
     validated(koop_row(extension, True), "nuts", "nuts", detail)
-    assert comparison.passed or not fits["nuts"].converged
+    assert comparison.passed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [("both", "normal"), ("productivity", "dirichlet"), ("error", "dirichlet")],
+    ids="-".join,
+)
+def test_the_spread_entrants_converge_by_default(entrants, fit, options):
+    result = fit(lz.BurdettMortensen(*options), lz.spread_ties(entrants, 23.74, 1))
+    print(result.sampling_seconds, result.notes)
+    assert result.converged
 
 
 @pytest.mark.slow

@@ -140,15 +140,22 @@ def test_the_command_line_fits_and_replicates(panel, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_nlsy79_panel_is_fitted_by_age(reference_data, fit, quietly):
+def test_the_nlsy79_panel_is_fitted_by_age_and_converges_by_default(reference_data, fit, quietly):
     men = lz.read(reference_data / "kw_97_data.csv")
     enlisted = men["choice"].eq(5).groupby(men["Identifier"]).cummax()
-    tastes = {"taste_covariance": lz.Prior("InverseWishart", nu=10, scale=1, relative=True)}
-    jobs = {"white collar": 3, "blue collar": 4}
-    model = lz.GewekeKeane(occupations=jobs, school=1, home=2, priors=tastes)
+    model = lz.GewekeKeane(occupations={"white collar": 3, "blue collar": 4}, school=1, home=2)
     columns = {"id": "Identifier", "period": "Age", "schooling": "Experience_School"}
-    result = fit(model, men[~enlisted], columns=columns, draws=100, tune=80, chains=2, cores=1)
+    result = fit(model, men[~enlisted], columns=columns)
     table = quietly(model.choice_shares, result)
     gaps = (table["actual"] - table["predicted"]).abs()
     print(f"mean gap {gaps.mean():.3f}, largest {gaps.max():.3f}")
     assert gaps.mean() < 0.03
+    assert result.converged
+
+
+@pytest.mark.slow
+def test_the_experiment_converges_by_default(tmp_path):
+    line = ["replicate", "geweke-keane", "--json", "--quiet", "--output", str(tmp_path)]
+    found = json.loads(CliRunner().invoke(main, line, catch_exceptions=False).stdout)["convergence"]
+    assert max(row["r_hat"] for row in found.values()) < 1.01
+    assert min(min(row["ess_bulk"], row["ess_tail"]) for row in found.values()) >= 400
