@@ -204,7 +204,8 @@ def with_slopes(
     """
     # With no lengths in it, the Op is the same for any number of rows.
     types = (x.type.clone(shape=[n if n == 1 else None for n in x.type.shape]) for x in inputs)
-    return _with_slopes(fast, exact, *types)(*inputs)[0]
+    values = _with_slopes(fast, exact, *types)(*inputs)[0]
+    return pt.specify_shape(values, inputs[0].type.shape[: values.ndim])
 
 
 @lru_cache(32)
