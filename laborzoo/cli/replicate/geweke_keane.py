@@ -28,7 +28,7 @@ def command(number: int, periods: int, output: Path, as_json: bool, **run: Any) 
     """Simulate careers from a solved dynamic program, and fit them without solving it.
 
     Shows the wage equations beside the truth and least squares, the fit of the choice shares, and
-    the wealth lost by following the fitted rule. By default it takes ten minutes of one core.
+    the wealth lost by following the fitted rule. By default it takes four minutes of one core.
     """
     with working():
         from laborzoo.models.geweke_keane.program import KeaneWolpin
