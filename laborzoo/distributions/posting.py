@@ -145,7 +145,7 @@ def _basic(wage: Any, market: Market, seen: Seen) -> Any:
 
 def _productivity(wage: Any, market: Market, seen: Seen) -> Any:
     if seen.top_coded:
-        return _over_markets(wage, market, seen)
+        return _over_markets(wage, market, seen) - log_active_share(market)
     firms = market.log_productivity_mean, market.log_productivity_sd, market.kappa
     job = (1, 0, CENSORED) if seen.layoff_rate is None else seen[2:5]
     inputs = (pt.as_tensor(x).astype(float) for x in (wage, market.reservation_wage, *firms, *job))
@@ -154,30 +154,40 @@ def _productivity(wage: Any, market: Market, seen: Seen) -> Any:
 
 
 class LognormalMarketsOp(ElementwiseOp):
-    """``_over_markets`` in one pass over the nodes, which is several times as fast."""
+    """The density in one pass over the nodes, which is several times as fast."""
 
     nin, nout = 8, 9
     kernel = staticmethod(lognormal_markets.log_density)
     loop = staticmethod(lognormal_markets.log_densities)
 
-    def as_graph(self, wage: Any, r: Any, mean: Any, sd: Any, kappa: Any, *job: Any) -> Any:
-        """For second derivatives, and for JAX."""
-        seen = Seen(SAMPLES[self.case], False, *job)
-        return _over_markets(wage, Market(r, kappa, None, mean, sd), seen)
+    def as_graph(self, *inputs: Any) -> Any:
+        """For second derivatives."""
+        wage, market, seen = self._unpacked(*inputs)
+        return _over_markets(wage, market, seen) - log_active_share(market)
 
     def jax_values(self, case: int, *inputs: Any) -> tuple[Any, ...]:
+        """With JAX's own ln Φ, since it cannot differentiate PyMC's twice."""
+        import jax
         from pymc.sampling.jax import get_jaxified_graph
 
-        rows = [pt.dvector() for _ in inputs]
-        [values] = get_jaxified_graph(rows, [self.as_graph(*rows)])(*(x.ravel() for x in inputs))
-        return (values.reshape(inputs[0].shape),)
+        rows, (wage, r, mean, sd) = [pt.dvector() for _ in inputs], inputs[:4]
+        integral = get_jaxified_graph(rows, [_over_markets(*self._unpacked(*rows))])
+        active = jax.scipy.special.log_ndtr((mean - jax.numpy.log(r)) / sd)
+        return (integral(*(x.ravel() for x in inputs))[0].reshape(wage.shape) - active,)
+
+    def _unpacked(self, *inputs: Any) -> tuple[Any, Market, Seen]:
+        wage, r, mean, sd, kappa, *job = inputs
+        return wage, Market(r, kappa, None, mean, sd), Seen(SAMPLES[self.case], False, *job)
 
 
 _OPS = {sample: LognormalMarketsOp(case) for case, sample in enumerate(SAMPLES)}
 
 
 def _over_markets(wage: Any, market: Market, seen: Seen) -> Any:
-    """With s = tanh t, p = r + (w − r)cosh²t and f(w | p) dp = dt × 2/(2 − 2β): no singularity."""
+    """With s = tanh t, p = r + (w − r)cosh²t and f(w | p) dp = dt × 2/(2 − 2β): no singularity.
+
+    It is not yet divided by the share of markets that are active.
+    """
     r, beta = market.reservation_wage, market.beta
     mean, sd = market.log_productivity_mean, market.log_productivity_sd
     excess = pt.switch((wage > r) & (wage < np.inf), wage - r, _HAIR * r)
@@ -203,7 +213,7 @@ def _over_markets(wage: Any, market: Market, seen: Seen) -> Any:
     log_p = pt.log(wide.reservation_wage + excess[..., None] * cosh_squared)
     z = (log_p - wide.log_productivity_mean) / wide.log_productivity_sd
     weight = _log_weight((growth - 1) / (growth + 1), wide, _by_node(seen))
-    normaliser = pt.log1p(-beta) + log_active_share(market)
+    normaliser = pt.log1p(-beta)
     if seen.top_coded:
         return log_sum(weights / cosh_squared, log_normal_cdf(-z) + weight) - normaliser
     density = log_sum(weights, weight - z**2 / 2) + sd**2 / 2 - mean - pt.log(sd) - _LOG_ROOT_2PI

@@ -7,7 +7,7 @@ from .data import Careers
 from .options import Options
 from .polynomial import is_allowed
 
-_DECIDED = "experience_return", "experience_curvature", "reentry_cost", "future"
+_DECIDED = "experience_return", "experience_curvature", "future"
 
 
 def assumptions(fit: Fit[Options, Careers]) -> list[Assumption]:

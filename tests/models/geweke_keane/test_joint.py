@@ -13,7 +13,7 @@ from laborzoo.models.geweke_keane import samplers
 from laborzoo.models.geweke_keane.panel import make_panel
 from laborzoo.step_methods.covariances import CovariancePrior
 from laborzoo.step_methods.geweke_keane import blocks, collapse, interweave, surface, sweeper
-from laborzoo.step_methods.geweke_keane.recursion import random_shocks
+from laborzoo.step_methods.geweke_keane.recursion import Recursion, random_shocks
 from laborzoo.step_methods.geweke_keane.state import Estimates, State
 from tests.checks import P, Z, plant, z_of_mean
 from tests.reference import geweke_keane as reference
@@ -144,14 +144,20 @@ def test_a_missing_jacobian_is_caught(monkeypatch, validated):
 
 
 @pytest.mark.slow
-def test_a_dropped_truncation_normaliser_is_caught(monkeypatch, validated):
-    def ignoring_the_weights(rng, state, recursion):
-        return random_shocks(rng, recursion.panel), 0
+@pytest.mark.parametrize("bug", [False, True])
+def test_the_shocks_are_refreshed_rightly_by_themselves(monkeypatch, validated, bug):
+    """The choice between mirror images, which follows, would hide most of an error here."""
 
-    monkeypatch.setattr(interweave, "refresh_shocks", ignoring_the_weights)
-    z = joint_z("gibbs", 1500)
-    validated(NAME, "gibbs", "bug", f"a dropped truncation normaliser, z {z:.1f}")
-    assert z > Z
+    def refresh_alone(rng, state, surface, *_):
+        recursion = Recursion(surface.panel, state.wages, state.values)
+        shocks = interweave.refresh_shocks(rng, state, recursion)[0]
+        return recursion.state(random_shocks(rng, surface.panel) if bug else shocks), [0, 0, 0]
+
+    monkeypatch.setattr(interweave, "interweave", refresh_alone)
+    z = joint_z("gibbs", 2000)
+    detail = "a dropped truncation normaliser" if bug else "the shocks' refresh alone"
+    validated(NAME, "gibbs", "bug" if bug else "joint", f"{detail}, z {z:.1f}")
+    assert (z > Z) == bug
 
 
 @pytest.mark.slow
