@@ -203,6 +203,8 @@ class BurdettMortensen(Options, Model[Workers]):
         if self.has_error and problem.data.units < FEW_WAGES:
             transitions = 5 if self.extension == "error" else 1
             return sampling.Effort(target_accept=0.99, transitions=transitions)
+        if problem.design.groups and problem.data.units < FEW_WAGES * problem.design.shares.size:
+            return sampling.Effort(0.97)  # Small groups leave a funnel in their spread.
         return super()._nuts_effort(problem)
 
     def _caveats(self, problem: Problem[Workers]) -> list[str]:

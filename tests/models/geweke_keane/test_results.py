@@ -154,8 +154,9 @@ def test_the_nlsy79_panel_is_fitted_by_age_and_converges_by_default(reference_da
 
 
 @pytest.mark.slow
-def test_the_experiment_converges_by_default(tmp_path):
+def test_the_experiment_converges_by_default(tmp_path, quietly):
     line = ["replicate", "geweke-keane", "--json", "--quiet", "--output", str(tmp_path)]
-    found = json.loads(CliRunner().invoke(main, line, catch_exceptions=False).stdout)["convergence"]
+    result = quietly(CliRunner().invoke, main, line, catch_exceptions=False)
+    found = json.loads(result.stdout)["convergence"]
     assert max(row["r_hat"] for row in found.values()) < 1.01
     assert min(min(row["ess_bulk"], row["ess_tail"]) for row in found.values()) >= 400
