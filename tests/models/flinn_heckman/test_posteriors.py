@@ -104,12 +104,14 @@ def test_simulation_based_calibration(name, quietly, validated):
     priors["log_match_mean"] = lz.Prior("Normal", mu=2.2, sigma=0.2)
     how = {"draws": 300, "tune": 300, "random_seed": 1, "executor": "serial", "quiet": True}
     model = lz.FlinnHeckman(**options, priors=priors)
-    result = quietly(lz.calibrate, model, n=200, replications=200, **how)
+    result = quietly(
+        lz.calibrate, model, n=200, replications=400 if name == "plain" else 200, **how
+    )
     detail = (
         f"SBC on {len(result.ranks)} data sets, {result.table['excursion'].max():.0%} of the band"
     )
     validated(f"Flinn–Heckman, {name}", "auto", "joint", detail)
-    assert result.passed
+    assert result.passed, result.table.to_string()
 
 
 @pytest.mark.slow
