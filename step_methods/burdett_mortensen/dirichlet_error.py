@@ -31,6 +31,10 @@ from .state import (
 from .stretch import stretch
 from .urn import UrnSweeper, clusters_of, draw_concentration, reassign, run_urn
 
+# ``stretch`` costs N × clusters, and matters only when they are few and large.
+# It keeps their number, so whether it is made may depend on that.
+_MANY_CLUSTERS = 250
+
 
 @kernel
 def sweep(
@@ -64,7 +68,8 @@ def sweep(
     if improved:
         move_market(rng, state, distinct, grouped, starts, priors, counts)
     errors[members] = np.repeat(distinct, np.diff(starts))
-    if improved and priors.free[RESERVATION] and priors.free[PRODUCTIVITY]:
+    movable = priors.free[RESERVATION] and priors.free[PRODUCTIVITY]
+    if improved and movable and distinct.size <= _MANY_CLUSTERS:
         distinct = stretch(rng, state, errors, wages.all, priors)
     draw_hyperparameters(rng, state, errors, distinct, wages.all, priors, counts)
     draw_concentration(rng, state, distinct.size, errors.size, priors, improved)
