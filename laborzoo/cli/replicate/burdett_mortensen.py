@@ -35,7 +35,7 @@ def command(
 
     The paper's own 697 wages are in the data archive of the Journal of Applied Econometrics,
     under Bowlus, Kiefer and Neumann (1995). Save them as a CSV file with a column named wage.
-    The five fits and their Bayes factors take a few minutes.
+    The five fits and their Bayes factors take ten minutes of one core.
     """
     file = flags.data_file(file, run)
     with working():
