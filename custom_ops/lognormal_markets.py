@@ -71,7 +71,8 @@ def log_density(
     excess, beta, mode = wage - r, 1 / (1 + kappa), mean - sd**2
     lowest = 1 / (kappa * (2 + kappa))  # sinh²t, where s is β.
     least = (log(r + excess * (1 + lowest)) - mode) / sd
-    first, last = max(least, -WINDOW), math.sqrt(max(least, 0.0) ** 2 + WINDOW**2)
+    first = max(least, -math.sqrt(WINDOW**2 + 2 * kappa * layoff_rate * duration))
+    last = math.sqrt(max(least, 0.0) ** 2 + WINDOW**2)
 
     def edge_at(z: float) -> float:
         return _edge(max((exp(mode + sd * z) - r) / excess - 1, lowest))

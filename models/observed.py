@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorVariable
@@ -174,15 +173,11 @@ class Observed(Law):
         """The log likelihood of these values, with the markets and the flags of these rows."""
         flags = {name: pt.constant(x[rows]) for name, x in self.flags.items()}
         law = replace(self.law.take(self.market[rows]), **flags)
-        return self._legal(law.top_coded(value) if top_coded else law.logp(value))
+        return self.law.guarded(law.top_coded(value) if top_coded else law.logp(value))
 
     def total(self, value: np.ndarray, *_: object) -> TensorVariable | None:
         total = self.law.total(value, self.market, self.flags)
-        return None if total is None else self._legal(total)
-
-    def _legal(self, density: TensorVariable) -> TensorVariable:
-        conditions = self.law.all_conditions()
-        return check_parameters(density, *conditions, msg=self.law.legal) if conditions else density
+        return None if total is None else self.law.guarded(total)
 
     def _capped(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(len(values), -1)[:, 0] >= self.recorded.get("top_code", np.nan)
@@ -207,7 +202,7 @@ class Observed(Law):
             return self._by_kind(nodes, values, np.isin(nodes, rows[capped])) @ weights
         if capped.any():
             total += self.density(rows[capped], pt.constant(values[capped]), True) @ counts[capped]
-        return self._legal(total)
+        return self.law.guarded(total)
 
     def _rule(
         self, rows: np.ndarray, values: np.ndarray, counts: np.ndarray, capped: np.ndarray

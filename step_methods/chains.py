@@ -81,7 +81,8 @@ def run_chains(
         idata.posterior.attrs |= {"tuning_steps": tune} | ({"stride": stride} if stride > 1 else {})
         return idata
 
-    threads, idata, stride = cores or min(chains, os.cpu_count() or 1), None, 1
+    threads = cores or min(chains, os.cpu_count() or 1)
+    idata, stride, is_longer = None, 1, False
     # The chains fill the cores, so BLAS's own threads would only fight them.
     with threadpool_limits(1), progress as show, ThreadPoolExecutor(threads) as pool:
         began = time.perf_counter()
@@ -90,6 +91,7 @@ def run_chains(
             advance(draws, latent_every or step.sweeper.block)
             idata, ended = collected(stride), time.perf_counter()
             while runs_on and stride < BUDGET and runs_on(idata, BUDGET // stride):
+                is_longer = True
                 show(description="Running on", total=tune + 2 * stride * draws)
                 for chain in running:
                     del chain.latent[::2]
@@ -99,7 +101,7 @@ def run_chains(
             pool.shutdown(cancel_futures=not running[0].blocks)
             if idata is None:
                 idata, ended = collected(1), time.perf_counter()
-            else:
+            elif is_longer:
                 idata.posterior.attrs["interrupted"] = 1
     idata.posterior.attrs["sampling_time"] = ended - began
     return idata
@@ -117,8 +119,9 @@ def run_on_note(idata: xr.DataTree) -> list[str]:
     if (stride := idata["posterior"].attrs.get("stride")) is None:
         return []
     return [
-        f"To converge, each chain ran on to {stride * idata['posterior'].sizes['draw']:,} draws, "
-        f"of which one in {stride} is kept. Give draws to fix the length."
+        "The first draws had not converged, so each chain ran on to "
+        f"{stride * idata['posterior'].sizes['draw']:,} draws, of which one in {stride} is kept. "
+        "Give draws to fix the length."
     ]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,11 @@ _PLAINER = in2out(inline_ofg_expansion, local_remove_check_parameter)
 
 def split(points: np.ndarray, like: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """By name, from arrays that lie end to end along the last axis."""
-    parts = np.split(points, np.cumsum([x.size for x in like.values()])[:-1], axis=-1)
-    shapes = ((*points.shape[:-1], *x.shape) for x in like.values())
-    return dict(zip(like, map(np.reshape, parts, shapes), strict=True))
+    ends = accumulate(x.size for x in like.values())
+    return {
+        name: points[..., end - x.size : end].reshape(points.shape[:-1] + x.shape)
+        for (name, x), end in zip(like.items(), ends, strict=True)
+    }
 
 
 class Interpreted:

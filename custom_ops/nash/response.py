@@ -10,13 +10,12 @@ import math
 import numpy as np
 
 from ..compiled import kernel
+from ..elementary import LOG_ROOT_TWO_PI
 from ..special import log_normal_tail
 
 SCALARS = 8
 """An economy is one vector: leisure values, shares, and then these, counted from the end."""
 MEAN, SD, ALPHA, EXIT_RATE, DISCOUNT, BENEFIT, MINIMUM_WAGE, EXPONENT = range(-SCALARS, 0)
-
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 type Response = np.ndarray
@@ -60,7 +59,7 @@ def tail_slope(x: float, log_tail: float) -> float:
     """The derivative of ln P(Z > x) for a standard normal Z."""
     if x > 1e3:
         return -x - 1 / x + 2 / x**3
-    return -math.exp(-0.5 * x * x - _LOG_ROOT_TWO_PI - log_tail)
+    return -math.exp(-0.5 * x * x - LOG_ROOT_TWO_PI - log_tail)
 
 
 @kernel

@@ -10,9 +10,10 @@ import jax.numpy as jnp
 from jax import lax
 from jax.scipy import special
 
+from ..elementary import LOG_ROOT_TWO_PI
 from ..quadrature import WINDOW
 from .families import EXPONENTIAL, GAMMA, LOGNORMAL, ROUNDING, STEPS
-from .noisy_wage import DROP, LOG_ROOT_TWO_PI, NODES, WEIGHTS
+from .noisy_wage import DROP, NODES, WEIGHTS
 
 # A JAX sampler traces second derivatives, which it never uses, and JAX's gammaincc has none.
 _gamma_share = jax.custom_jvp(lambda shape, w: special.gammaincc(shape, w))

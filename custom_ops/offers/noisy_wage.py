@@ -3,13 +3,13 @@
 import math
 
 from ..compiled import kernel
+from ..elementary import LOG_ROOT_TWO_PI
 from ..quadrature import WINDOW, legendre
 from ..special import digamma
 from .families import LOGNORMAL, offer_tail
 
 NODES, WEIGHTS = legendre(32)
 DROP = WINDOW**2 / 2
-LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
 @kernel

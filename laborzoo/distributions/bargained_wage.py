@@ -13,7 +13,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 from scipy import special
 
 from laborzoo.custom_ops import support
-from laborzoo.custom_ops.offers.noisy_wage import LOG_ROOT_TWO_PI
+from laborzoo.custom_ops.elementary import LOG_ROOT_TWO_PI
 from laborzoo.errors import SpecificationError
 
 from .accepted_wage import ROUNDING

@@ -66,6 +66,11 @@ class Law:
             found += ours.all_conditions() if ours else [x.scale < np.inf for x in pieces(dist)]
         return found
 
+    def guarded(self, density: TensorVariable) -> TensorVariable:
+        """The density, with PyMC's check that the parameters are legal."""
+        conditions = self.all_conditions()
+        return check_parameters(density, *conditions, msg=self.legal) if conditions else density
+
     def draw(self, size: Size) -> TensorVariable:
         raise NotImplementedError
 
@@ -264,16 +269,14 @@ def _checked(
 ) -> TensorVariable:
     law = op.law.at(inputs)
     value = pt.as_tensor(value[0] if method == "logp" else value).astype("float64")
-    result, conditions = _sized(op, inputs, getattr(law, method)(value), 0), law.all_conditions()
+    result = _sized(op, inputs, getattr(law, method)(value), 0)
     if method == "icdf":
-        return check_icdf_parameters(check_icdf_value(result, value), *conditions, msg=law.legal)
-
-    def legal(x: TensorVariable) -> TensorVariable:
-        return check_parameters(x, *conditions, msg=law.legal) if conditions else x
-
+        quantile = check_icdf_value(result, value)
+        return check_icdf_parameters(quantile, *law.all_conditions(), msg=law.legal)
     if method == "logp" and law.smooth and compressed.suits(value, result, law.tensors().values()):
-        return KnownSum()(legal(result), legal(compressed.total(law.logp, value.data, law.steep)))
-    return legal(result)
+        total = compressed.total(law.logp, value.data, law.steep)
+        return KnownSum()(law.guarded(result), law.guarded(total))
+    return law.guarded(result)
 
 
 dispatch.logprob.register(LawRV)(partial(_checked, "logp"))

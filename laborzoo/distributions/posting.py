@@ -7,7 +7,6 @@ has mass, which keeps the relative error small far into the tails.
 Wages, parameters and job spells broadcast. Each integral adds its nodes as a last axis.
 """
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from pymc.distributions.dist_math import normal_lcdf
 from pytensor.tensor.elemwise import Elemwise
 
 from laborzoo.custom_ops import equilibrium_wage_logpdf, lognormal_markets
+from laborzoo.custom_ops.elementary import LOG_ROOT_TWO_PI
 from laborzoo.custom_ops.elementwise_op import ElementwiseOp
 from laborzoo.custom_ops.implicit import with_slopes
 from laborzoo.custom_ops.lognormal_markets import CENSORED, ENDED, KNEE, MOVED, PANELS
@@ -28,7 +28,6 @@ from .market import Market
 
 SAMPLES = "offers", "earnings"
 
-_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _HAIR = 1e-10
 
 
@@ -52,6 +51,15 @@ class Seen(NamedTuple):
     @property
     def ndim(self) -> int:
         return max(getattr(x, "ndim", 0) for x in self)
+
+    def pull(self, market: Market) -> Any:
+        """What a long job spell adds to WINDOW², towards the top of a market's wages.
+
+        The spell is e^(κ × layoff rate × duration) times as likely there as at the bottom.
+        """
+        if self.layoff_rate is None or self.top_coded:  # Then the nodes reach the top anyway.
+            return 0.0
+        return 2 * market.kappa * self.layoff_rate * self.duration
 
 
 def log_density(wage: Any, market: Market, seen: Seen) -> Any:
@@ -198,7 +206,8 @@ def _over_markets(wage: Any, market: Market, seen: Seen) -> Any:
         return pt.arcsinh(pt.sqrt(pt.maximum(sinh_squared, beta**2 / (1 - beta**2))))
 
     least = (pt.log(r + excess / (1 - beta**2)) - mode) / sd
-    first, last = pt.maximum(least, -WINDOW), pt.sqrt(pt.maximum(least, 0.0) ** 2 + WINDOW**2)
+    first = pt.maximum(least, -((WINDOW**2 + seen.pull(market)) ** 0.5))
+    last = pt.sqrt(pt.maximum(least, 0.0) ** 2 + WINDOW**2)
     # Near w = r the integrand has a long flat stretch before its bell, which gets its own panel.
     edges, sizes = [t_at(first), t_at(first + KNEE * (last - first)), t_at(last)], [*PANELS]
     if seen.top_coded:
@@ -216,38 +225,35 @@ def _over_markets(wage: Any, market: Market, seen: Seen) -> Any:
     normaliser = pt.log1p(-beta)
     if seen.top_coded:
         return log_sum(weights / cosh_squared, log_normal_cdf(-z) + weight) - normaliser
-    density = log_sum(weights, weight - z**2 / 2) + sd**2 / 2 - mean - pt.log(sd) - _LOG_ROOT_2PI
+    density = log_sum(weights, weight - z**2 / 2) + sd**2 / 2 - mean - pt.log(sd) - LOG_ROOT_TWO_PI
     return pt.switch((wage > r) & (wage < np.inf), density - normaliser, -np.inf)
 
 
 def _error(wage: Any, market: Market, seen: Seen, size: int = 36) -> Any:
     """Given s, the reported wage or its log is normal."""
     rule = _nodes_in_logs if seen.in_logs else _nodes_in_levels
-    s, weights, z = rule(wage, market, seen.top_coded, size)
+    s, weights, z = rule(wage, market, seen, size)
     kernel = log_normal_cdf(z) if seen.top_coded else -(z**2) / 2
     total = log_sum(weights, kernel + _log_weight(s, _by_node(market), _by_node(seen)))
     spread = market.error_sd * wage if seen.in_logs else market.error_sd
-    total -= pt.log1p(-market.beta) + (0.0 if seen.top_coded else pt.log(spread) + _LOG_ROOT_2PI)
+    total -= pt.log1p(-market.beta) + (0.0 if seen.top_coded else pt.log(spread) + LOG_ROOT_TWO_PI)
     return pt.switch(market.productivity > market.reservation_wage, total, -np.inf)
 
 
-def _nodes_in_levels(wage: Any, market: Market, top_coded: bool, size: int) -> tuple[Any, Any, Any]:
+def _nodes_in_levels(wage: Any, market: Market, seen: Seen, size: int) -> tuple[Any, Any, Any]:
     """Places s, their weights, and the error's standard score there, which is linear in s²."""
     r, p, beta, sd = market.reservation_wage, market.productivity, market.beta, market.error_sd
     centre, width = (p - wage - market.error_mean) / (p - r), sd / (p - r)
     outside = pt.maximum(pt.maximum(beta**2 - centre, centre - 1), 0.0)
-    reach = pt.sqrt(outside**2 + (WINDOW * width) ** 2)
-    edges, sizes = (
-        [pt.sqrt(pt.clip(centre + side * reach, beta**2, 1.0)) for side in (-1, 1)],
-        [size],
-    )
-    if top_coded:
+    up, down = (pt.sqrt(outside**2 + (WINDOW**2 + x) * width**2) for x in (seen.pull(market), 0))
+    edges, sizes = [pt.sqrt(pt.clip(x, beta**2, 1.0)) for x in (centre - up, centre + down)], [size]
+    if seen.top_coded:
         edges, sizes = [beta + pt.zeros_like(centre), edges[0] + _HAIR, edges[1]], [size, size]
     s, weights = nodes(edges, sizes)
     return s, weights, (centre[..., None] - s**2) / width[..., None]
 
 
-def _nodes_in_logs(wage: Any, market: Market, top_coded: bool, size: int) -> tuple[Any, Any, Any]:
+def _nodes_in_logs(wage: Any, market: Market, seen: Seen, size: int) -> tuple[Any, Any, Any]:
     """The same for an error in logs. The true wage is p(1 − y²), with y proportional to s.
 
     The nodes are in the logit of y, which follows the log wage where wages are low, and ln s where
@@ -255,7 +261,8 @@ def _nodes_in_logs(wage: Any, market: Market, top_coded: bool, size: int) -> tup
     """
     r, p, sd, h = market.reservation_wage, market.productivity, market.error_sd, market.max_wage
     centre = wage * pt.exp(market.error_mean)
-    reach = pt.sqrt(pt.log(pt.clip(centre, r, h) / centre) ** 2 + (WINDOW * sd) ** 2)
+    outside = pt.log(pt.clip(centre, r, h) / centre)
+    up, down = (pt.sqrt(outside**2 + (WINDOW**2 + x) * sd**2) for x in (seen.pull(market), 0))
 
     def logit_at(true_wage: Any) -> Any:
         y = pt.sqrt(pt.clip(p - true_wage, (p - r) * market.beta**2, p - r) / p)
@@ -263,8 +270,8 @@ def _nodes_in_logs(wage: Any, market: Market, top_coded: bool, size: int) -> tup
         return pt.log(y * (1 + y) * p / paid)
 
     # The density of log wages grows with the wage, which moves the integrand's peak up by σ².
-    edges, sizes = [logit_at(centre * pt.exp(x)) for x in (reach + sd**2, -reach)], [size]
-    if top_coded:
+    edges, sizes = [logit_at(centre * pt.exp(x)) for x in (up + sd**2, -down)], [size]
+    if seen.top_coded:
         edges, sizes = [logit_at(h + pt.zeros_like(centre)), edges[0] + _HAIR, edges[1]], [size] * 2
     v, weights = nodes(edges, sizes)
     odds, wide = pt.exp(v), _by_node(market)
@@ -290,7 +297,8 @@ def _both(wage: Any, market: Market, seen: Seen) -> Any:
     by_error = pt.maximum(centre - to_scale(market.wage_at(beta, typical)), 0.0) / noise
     by_error_squared = by_error**2 + ((pt.log(typical) - mean) / sd) ** 2
     reach = pt.sqrt(pt.minimum(pt.maximum(z_paying(centre), 0) ** 2, by_error_squared) + WINDOW**2)
-    first = pt.maximum(z_paying(centre - reach * noise), -reach - sd) + _HAIR
+    lowest = -pt.sqrt(reach**2 + seen.pull(market)) - sd
+    first = pt.maximum(z_paying(centre - reach * noise), lowest) + _HAIR
     # The likelihood climbs a cliff where h reaches the true wage, which gets its own panel.
     cliff_top = z_paying(pt.maximum(centre, to_scale(r)) + 3 * noise)
     middle = pt.clip(cliff_top, first, (first + reach) / 2)
@@ -298,4 +306,4 @@ def _both(wage: Any, market: Market, seen: Seen) -> Any:
     wide = _by_node(market)
     p = pt.exp(wide.log_productivity_mean + wide.log_productivity_sd * z)
     given_z = _error(wage[..., None], wide._replace(productivity=p), _by_node(seen), size=24)
-    return log_sum(weights, given_z - z**2 / 2) - _LOG_ROOT_2PI - log_active_share(market)
+    return log_sum(weights, given_z - z**2 / 2) - LOG_ROOT_TWO_PI - log_active_share(market)

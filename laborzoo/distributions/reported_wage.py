@@ -16,9 +16,9 @@ from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.elemwise import Elemwise
 
 from laborzoo.custom_ops import integration, support
+from laborzoo.custom_ops.elementary import LOG_ROOT_TWO_PI
 from laborzoo.custom_ops.implicit import with_slopes
 from laborzoo.custom_ops.integration import COARSE, Piece, log_integral, nodes
-from laborzoo.custom_ops.offers.noisy_wage import LOG_ROOT_TWO_PI
 from laborzoo.custom_ops.offers.ops import NoisyWage, OfferTail
 from laborzoo.custom_ops.offers.reservation import KERNELS, unit_offers
 from laborzoo.errors import SpecificationError

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from laborzoo.custom_ops.offers.noisy_wage import LOG_ROOT_TWO_PI
+from laborzoo.custom_ops.elementary import LOG_ROOT_TWO_PI
 
 from .hazards import Hazards, along, element, pick, read_breaks
 from .law import Law, Part, Size, are_shares, columns, flag, log_weighted_sum, number, row

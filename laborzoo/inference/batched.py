@@ -52,7 +52,8 @@ class Batched:
     def __init__(self, model: pm.Model) -> None:
         centre = PointMap(model, model.free_RVs).centre
         self.centre, self._like = np.hstack([x.ravel() for x in centre.values()]), centre
-        graph = density_graph(model)
+        self.graph = density_graph(model)
+        graph = self.graph.clone()
         in2out(inline_ofg_expansion).rewrite(graph)
         in2out(local_check_parameter_to_ninf_switch).rewrite(graph)
         self._single = graph.inputs, {"logp": graph.outputs[0]}
@@ -79,10 +80,16 @@ class Batched:
         """That which ``kept`` left with the model, or else a new one."""
         return vars(model).get("_batched") or cls(model)
 
+    @staticmethod
+    def graph_of(model: pm.Model) -> FunctionGraph:
+        """A ``density_graph`` to change at will. It is a copy, if ``kept`` has made one."""
+        kept = vars(model).get("_batched")
+        return kept.graph.clone() if kept else density_graph(model)
+
     @classmethod
     def kept(cls, model: pm.Model) -> "Batched":
         """For a model that will not change, since making one takes as long as sampling."""
-        return vars(model).setdefault("_batched", cls(model))
+        return vars(model).setdefault("_batched", cls.of(model))
 
     def __call__(self, points: np.ndarray, pool: Executor | None = None) -> np.ndarray:
         # Once glibc has freed a block this large, it keeps smaller ones and does not fault them in

@@ -24,7 +24,7 @@ from pytensor.tensor.rewriting.basic import topo_constant_folding
 from laborzoo.step_methods.chains import posterior_tree, progress_bar
 from laborzoo.step_methods.points import Interpreted, PointMap, split
 
-from .batched import density_graph
+from .batched import Batched
 from .outline import Outline, digest
 
 _KEPT = 32
@@ -71,7 +71,7 @@ def sample(
     import nutpie  # It loads Matplotlib, which a Gibbs fit should not wait for.
 
     model = pm.modelcontext(None)
-    graph, start = density_graph(model), model.initial_point(0)
+    graph, start = Batched.graph_of(model), model.initial_point(0)
     centre = {x.name: start[x.name] for x in graph.inputs}
     rewrite_graph(graph, include=("useless",), custom_rewrite=topo_constant_folding)
     MergeOptimizer().rewrite(graph)

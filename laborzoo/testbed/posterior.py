@@ -16,7 +16,7 @@ import pytensor
 import xarray as xr
 from numpy.random import Generator
 from numpy.typing import ArrayLike
-from pymc.blocking import DictToArrayBijection, RaveledVars
+from pymc.blocking import DictToArrayBijection
 from pymc.pytensorf import join_nonshared_inputs, rewrite_pregrad
 
 from laborzoo.arguments import generator
@@ -24,7 +24,7 @@ from laborzoo.errors import SpecificationError
 from laborzoo.models.base import Model
 from laborzoo.results.diagnostics import scalar_draws
 from laborzoo.step_methods.chains import by_draw
-from laborzoo.step_methods.points import PointMap
+from laborzoo.step_methods.points import PointMap, split
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,11 +70,11 @@ class Posterior:
     @property
     def dimension(self) -> int:
         """The length of a point."""
-        return int(self._centre.data.size)
+        return int(self._middle.size)
 
     def start(self, random_seed: int | Generator | None = None) -> np.ndarray:
         """A point at which to start a chain: PyMC's own, moved by up to 1 in each coordinate."""
-        return self._centre.data + generator(random_seed).uniform(-1, 1, self.dimension)
+        return self._middle + generator(random_seed).uniform(-1, 1, self.dimension)
 
     def log_density(self, point: ArrayLike) -> float:
         """The log posterior density, up to a constant. It is NaN where a solver fails."""
@@ -90,12 +90,12 @@ class Posterior:
     def jax_log_density(self) -> Callable[[Any], Any]:
         """The log density as a function that JAX can compile and differentiate."""
         of_parts = import_module("pymc.sampling.jax").get_jaxified_logp(self.model)
-        return lambda point: of_parts(list(self._parts(point).values()))
+        return lambda point: of_parts(list(split(point, self._centre).values()))
 
     def parameters(self, points: ArrayLike) -> xr.Dataset:
         """Points, by chain and draw, as the model's parameters on their natural scales."""
         natural = PointMap(self.model, self.model.free_RVs, batch=2).to_natural
-        return by_draw(natural(self._parts(self._checked(points, ndim=3))), self.model)
+        return by_draw(natural(split(self._checked(points, ndim=3), self._centre)), self.model)
 
     def quantities(self, posterior: xr.Dataset | xr.DataTree) -> dict[str, np.ndarray]:
         """The rows of ``reference``, by chain and draw, from draws of the parameters."""
@@ -107,17 +107,14 @@ class Posterior:
         return found
 
     @cached_property
-    def _centre(self) -> RaveledVars:
+    def _centre(self) -> dict[str, np.ndarray]:
         with self._compiling():
             point = self.model.initial_point(0)
-        return DictToArrayBijection.map({x.name: point[x.name] for x in self.model.value_vars})
+        return {x.name: point[x.name] for x in self.model.value_vars}
 
-    def _parts(self, points: Any) -> dict[str, Any]:
-        parts, start = {}, 0
-        for name, shape, size, _ in self._centre.point_map_info:
-            parts[name] = points[..., start : start + size].reshape(points.shape[:-1] + shape)
-            start += size
-        return parts
+    @cached_property
+    def _middle(self) -> np.ndarray:
+        return DictToArrayBijection.map(self._centre).data
 
     @cached_property
     def _value(self) -> Callable[..., Any]:
@@ -128,13 +125,12 @@ class Posterior:
         return self._compiled(lambda value, point: [value, pytensor.grad(value, point)])
 
     def _compiled(self, outputs: Callable[[Any, Any], Any]) -> Callable[..., Any]:
-        centre = DictToArrayBijection.rmap(self._centre)
         with self._compiling():
             [value], point = join_nonshared_inputs(
-                centre, [self.model.logp()], self.model.value_vars
+                self._centre, [self.model.logp()], self.model.value_vars
             )
             function = pm.compile([point], outputs(rewrite_pregrad(value), point), trust_input=True)
-            function(self._centre.data)  # Numba compiles at the first call.
+            function(self._middle)  # Numba compiles at the first call.
         return function
 
     @contextmanager

@@ -23,7 +23,7 @@ def draw_latent(market: Market, n: int, rng: Generator) -> np.ndarray:
     """Each worker's ln p or error. Under a Dirichlet process, by the Pólya urn (4.2)."""
     if market.productivity is not None:
         latent = latent_distribution(market).rvs(n, random_state=rng)
-    else:  # By inversion, which SciPy's truncnorm does fifty times as slowly.
+    else:  # By inversion, since SciPy's truncnorm is slow to set up.
         mean, sd = market.log_productivity_mean, market.log_productivity_sd
         active = special.log_ndtr((mean - np.log(market.reservation_wage)) / sd)
         latent = mean - sd * special.ndtri_exp(np.log1p(-rng.random(n)) + active)

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from laborzoo.custom_ops.compiled import kernel, template
+from laborzoo.custom_ops.elementary import LOG_ROOT_TWO_PI
 from laborzoo.custom_ops.nash.response import log_add
 from laborzoo.errors import SpecificationError
 
 CENSORED, HIRED, EXITED, SEARCHING = 0, 1, 2, 3
 LOG_ARRIVAL, EXIT = -2, -1
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 def log_acceptance(offer_probs: Any, xp: Any = np) -> Any:
@@ -175,7 +175,7 @@ def wage_terms(market: np.ndarray, spells: np.ndarray, by: np.ndarray) -> np.nda
             posterior[k] = willing[k] + logs[2, k] - logs[3, k] - error * error / 2
         joint = normalise(posterior)
         if joint > -math.inf:
-            values[i] = joint - log_spell - spells[i, 3] - _LOG_ROOT_TWO_PI
+            values[i] = joint - log_spell - spells[i, 3] - LOG_ROOT_TWO_PI
         if by.size and joint > -math.inf:
             for k in range(types):
                 sd, weight = market[3 * types + k], by[i] * posterior[k]

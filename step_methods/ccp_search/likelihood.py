@@ -10,12 +10,11 @@ import numpy as np
 
 from laborzoo.custom_ops import bellman
 from laborzoo.custom_ops.compiled import kernel
+from laborzoo.custom_ops.elementary import LOG_ROOT_TWO_PI
 
 from . import cells as at
 from .cells import DAY, Grid, cells_of
 from .offer_hazards import hazard_gradient, ordered_logit, ordered_logit_gradient
-
-_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
 @kernel
@@ -132,13 +131,13 @@ def _first_wages(
     for period in range(floors.size):
         mean, cell = row[at.MEAN] + row[at.PERIODS + period], at.FIRST_WAGES + 4 * period
         exact, total, squares = counts[cell], counts[cell + 1], counts[cell + 2]
-        out[cell] = -math.log(sd) - _LOG_ROOT_TWO_PI - (mean / sd) ** 2 / 2
+        out[cell] = -math.log(sd) - LOG_ROOT_TWO_PI - (mean / sd) ** 2 / 2
         out[cell + 1], out[cell + 2] = mean / sd**2, -0.5 / sd**2
         by_mean = (total - exact * mean) / sd**2
         by_sd = (squares - 2 * mean * total + exact * mean**2) / sd**3 - exact / sd
         if counts[cell + 3] != 0 and math.isfinite(floors[period]):
             z = (floors[period] - mean) / sd
-            log_density = -z * z / 2 - _LOG_ROOT_TWO_PI
+            log_density = -z * z / 2 - LOG_ROOT_TWO_PI
             if z > -35:
                 out[cell + 3] = math.log(math.erfc(-z / math.sqrt(2)) / 2)
             else:

@@ -121,6 +121,17 @@ def test_earnings_top_coding_and_job_spells(extension):
     )
 
 
+@pytest.mark.parametrize("sample", ["offers", "earnings"])
+@pytest.mark.parametrize("extension", slow_if_both(TOLERANCE))
+def test_a_long_spell_at_a_low_wage_points_to_the_top_of_a_poor_market(extension, sample):
+    params = PARAMS[extension] | {"kappa": 20.0, "layoff_rate": 0.01}
+    cases = list(itertools.product([74.0, 120.0], [100.0, 480.0]))
+    data = pd.DataFrame(cases, columns=["wage", "job_duration"]).assign(job_completed=False)
+    expected = [np.log(koop.job_density(w, params, sample, (t, "censored"))) for w, t in cases]
+    found = lz.BurdettMortensen(extension, sample=sample).log_likelihood(data, params)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=TOLERANCE[extension])
+
+
 def test_outside_the_support_is_minus_infinity():
     found = lz.BurdettMortensen().log_likelihood([71, 100, 306], PARAMS[None])
     assert np.isneginf(found).tolist() == [True, False, True]
