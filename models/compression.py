@@ -17,7 +17,7 @@ from laborzoo.step_methods.points import PointMap
 
 TOLERANCE = 0.01  # In the log likelihood of the whole sample.
 WORTH_COMPILING = 10_000  # Beyond so many values, NUTS on a few beats Gibbs on all.
-_POINTS, _CHECKS = (8, 12, 16, 20, 24, 40, 56), 20
+_POINTS, _CHECKS = (8, 12, 16, 20, 24, 32, 40, 56), 20
 _MOST_SUMMED, _FINE = 2000, 80  # In a larger market, a fine rule stands for the exact sum.
 
 
@@ -34,6 +34,8 @@ def sample(
     """
     if tries := [n for n in _POINTS if largest > 4 * n]:
         standard = Batched(build(fine := _FINE * (largest > _MOST_SUMMED)))
+        if standard.centre.size <= MOST_DIMENSIONS:  # Trying the fewest costs more than it saves.
+            tries = tries[1:] or tries
     rows, lost = None, 0.0
     for points in tries:
         with build(points) as model:

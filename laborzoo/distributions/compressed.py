@@ -33,9 +33,9 @@ def weighted_values(
     x: np.ndarray, counts: np.ndarray, size: int, steep: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The first and the last of some sorted values, with ``gauss_rule`` between them."""
-    # A density is smooth in the log distance from just below the lowest value. If it is ``steep``
-    # at its lower end, which more values pin more closely, that point should be near the end.
-    origin = x[0] - (np.median(x) - x[0]) / max(50, x.size / (10 if steep else 100))
+    # A density is smooth in the log distance from some way below the lowest value. If it is
+    # ``steep`` at its lower end, which more values pin more closely, that should be a short way.
+    origin = x[0] - (np.median(x) - x[0]) / (max(50, x.size / 10) if steep else 3)
     nodes, matrix = gauss_rule(np.log(x[1:-1] - origin), counts[1:-1], size)
     matrix = np.pad(matrix, ((0, 0), (1, 1)))
     matrix[0, [0, -1]] = counts[[0, -1]]

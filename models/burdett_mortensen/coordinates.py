@@ -27,6 +27,7 @@ type Priors = Mapping[str, Prior | float]
 FEW_WAGES = 100
 """Below this, an error model's posterior strays far from its ridge."""
 
+_MANY_WAGES = 10_000
 _POSITIVE = (0.0, math.inf)
 _NOISE_GAPS = 5.0  # σε is linear in its coordinate down to a fifth of its typical value.
 
@@ -44,7 +45,10 @@ def declare(given: Parameters, workers: Workers, options: Options) -> None:
     elif "productivity" in given:
         _error(given, workers, options) if "error_sd" in given else _basic(given, workers)
     elif "error_sd" in given:
-        guesses = {"reservation_wage": np.quantile(workers.wage, 0.03), **guesses}
+        low, prior = np.quantile(workers.wage, 0.03), given.priors["reservation_wage"]
+        guesses = {"reservation_wage": low, **guesses}
+        if _is_straight(workers, options) and support(prior) == _POSITIVE and low > 0:
+            given.add("reservation_wage", Above(0.0, low / 10, 10.0))
     else:
         lowest = given.edge(workers.wage_name, *extreme_wages(workers, np.minimum))[0]
         given.add("reservation_wage", **_below(lowest, given.priors, workers))
@@ -78,6 +82,11 @@ def check_feasible(priors: Priors, workers: Workers) -> None:
             f"With productivity set to {p} and kappa to {priors['kappa']}, no firm pays the "
             f"highest wage, {highest:g}. Raise productivity, or allow for measurement error."
         )
+
+
+def _is_straight(workers: Workers, options: Options) -> bool:
+    """Many wages pin down r − με. That thin ridge is straight in levels, and bent in logs."""
+    return workers.wage.size >= _MANY_WAGES and options.error == "additive"
 
 
 def _rate_guesses(workers: Workers) -> dict[str, float]:
@@ -165,17 +174,41 @@ class _BelowSoftWall(Coordinate):
         rise = self.broad * (pt.softplus(x) - math.log1p(math.exp(self._knee)))
         return pt.switch(x > self._knee, rise, self.thin * (x - self._knee))
 
+    def _x(self, q: TensorLike) -> TensorLike:
+        rise = softplus_inverse(pt.maximum(q, 0.0) / self.broad + math.log1p(math.exp(self._knee)))
+        return pt.switch(q > 0, rise, self._knee + q / self.thin)
+
+    def _log_slope(self, x: TensorLike) -> TensorLike:
+        return math.log(self.broad) - pt.softplus(-pt.maximum(x, self._knee))
+
     def backward(self, x: TensorLike, *inputs: TensorLike) -> TensorLike:
         return inputs[2] * pt.exp(-self._q(x))
 
     def forward(self, value: TensorLike, *inputs: TensorLike) -> TensorLike:
-        q = pt.log(inputs[2] / value)
-        rise = softplus_inverse(pt.maximum(q, 0.0) / self.broad + math.log1p(math.exp(self._knee)))
-        return pt.switch(q > 0, rise, self._knee + q / self.thin)
+        return self._x(pt.log(inputs[2] / value))
 
     def log_jac_det(self, x: TensorLike, *inputs: TensorLike) -> TensorLike:
-        log_slope = math.log(self.broad) - pt.softplus(-pt.maximum(x, self._knee))
-        return pt.log(inputs[2]) - self._q(x) + log_slope
+        return pt.log(inputs[2]) - self._q(x) + self._log_slope(x)
+
+
+@dataclass(frozen=True)
+class _BelowInLevels(_BelowSoftWall):
+    """wall − unit × q, kept positive within a ``gap`` of 0."""
+
+    unit: float
+    gap: float
+
+    def _level(self, x: TensorLike, wall: TensorLike) -> TensorLike:
+        return (wall - self.unit * self._q(x)) / self.gap
+
+    def backward(self, x: TensorLike, *inputs: TensorLike) -> TensorLike:
+        return self.gap * pt.softplus(self._level(x, inputs[2]))
+
+    def forward(self, value: TensorLike, *inputs: TensorLike) -> TensorLike:
+        return self._x((inputs[2] - self.gap * softplus_inverse(value / self.gap)) / self.unit)
+
+    def log_jac_det(self, x: TensorLike, *inputs: TensorLike) -> TensorLike:
+        return math.log(self.unit) - pt.softplus(-self._level(x, inputs[2])) + self._log_slope(x)
 
 
 @dataclass(frozen=True)
@@ -293,6 +326,8 @@ def _error(given: Parameters, workers: Workers, options: Options) -> None:
     elif on_ridge:
         thin = min(1.5 * sd / mean / math.sqrt(n), 0.5)
         soft = _BelowSoftWall(thin, max(sd / mean * n ** (-1 / 6), 2 * thin))
+        if _is_straight(workers, options):
+            soft = _BelowInLevels(soft.thin, soft.broad, mean, mean / 20)
         frame = {"coordinate": soft, "anchors": [ridge.mean_true_wage(bias)]}
     r = given.add("reservation_wage", **frame, below=p_prior)
 

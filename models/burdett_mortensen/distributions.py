@@ -72,7 +72,7 @@ class CodedJobs(Observed):
             replace(self.law.take(self.market[rows]), **seen),
             outcome.set(pt.eq(outcome, MOVED)),
         )
-        return self._legal(law.top_coded(job) if top_coded else law.logp(job))
+        return self.law.guarded(law.top_coded(job) if top_coded else law.logp(job))
 
     def draw_rows(self, law: Law, size: Size) -> TensorVariable:
         job = super().draw_rows(law, size)

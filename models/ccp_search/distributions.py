@@ -151,7 +151,7 @@ class MoveTable(Observed):
 
     def logp(self, value: TensorVariable) -> TensorVariable:
         self.checked(value)
-        return self._legal(self.law.logp(value))
+        return self.law.guarded(self.law.logp(value))
 
     def refusal(self, values: np.ndarray | None) -> str:
         same = values is not None and np.array_equal(values, self.values)

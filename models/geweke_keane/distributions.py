@@ -22,7 +22,7 @@ class GivenStates(Observed):
     def logp(self, value: TensorVariable) -> TensorVariable:
         """Each row has its own scores, so no two are alike."""
         self.checked(value)
-        return self._legal(self.law.logp(value))
+        return self.law.guarded(self.law.logp(value))
 
     def refusal(self, values: np.ndarray | None) -> str:
         if values is not None and np.array_equal(values[:, 0], self.values[:, 0]):

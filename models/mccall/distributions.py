@@ -25,13 +25,13 @@ class SeenSpells(Observed):
         law = replace(
             self.law.take(self.market[rows]), **{n: pt.constant(x) for n, x in flags.items()}
         )
-        return self._legal(law.logp(value - self._entry[rows]))
+        return self.law.guarded(law.logp(value - self._entry[rows]))
 
     def total(self, value: np.ndarray, *_: object) -> TensorVariable | None:
         if "width" in self.flags:
             return None
         total = self.law.total(value - self._entry, self.market, {"completed": self._ends})
-        return None if total is None else self._legal(total)
+        return None if total is None else self.law.guarded(total)
 
     def draw_rows(self, law: Law, size: Size) -> TensorVariable:
         """A draw that falls in one of the data's bins becomes that bin's first length."""

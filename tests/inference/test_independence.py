@@ -14,6 +14,7 @@ import laborzoo as lz
 from laborzoo.inference import independence
 from laborzoo.inference.batched import Batched
 from laborzoo.inference.proposal import Proposal
+from laborzoo.models.burdett_mortensen import coordinates
 from laborzoo.replications.burdett_mortensen import CPS_ROUNDING
 from tests.checks import Z, agreement, koop_row, worst_z, z_of_ranks
 from tests.models.burdett_mortensen.test_posteriors import MOMENTS
@@ -150,6 +151,20 @@ def test_a_default_fit_converges_and_agrees_with_nuts(name, fit, validated):
     validated(name, "independence", "nuts", agreement(comparison))
     assert fits["auto"].sampler == "independence"
     assert comparison.passed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("extension", ["error", "both"])
+def test_a_large_sample_has_a_straight_ridge_and_the_same_posterior(extension, fit, monkeypatch):
+    model = BM(extension)
+    truth = {"reservation_wage": 100, "productivity": 600, "error_mean": 0, "error_sd": 30}
+    truth |= {"log_productivity_mean": 6.0, "log_productivity_sd": 0.4}
+    data = model.simulate({name: truth[name] for name in truth.keys() & model.priors}, 50_000, 1)
+    straight = fit(model, data, "independence")
+    monkeypatch.setattr(coordinates, "_MANY_WAGES", np.inf)
+    bent = fit(model, data, "independence")
+    assert lz.compare_fits({"straight": straight, "bent": bent}).passed
+    assert straight.idata.posterior.attrs["evaluations"] < bent.idata.posterior.attrs["evaluations"]
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import laborzoo as lz
+from laborzoo.models.burdett_mortensen import coordinates
 from laborzoo.step_methods.points import PointMap
 from tests.checks import P, Z
 from tests.models.burdett_mortensen.test_likelihood import PARAMS
@@ -116,10 +117,13 @@ UNIFORM = {
         {"extension": "productivity"},
         {"extension": "error", "kappa": "estimate"},
         {"extension": "error", "priors": UNIFORM},
+        {"extension": "error", "as_if_many": True},
     ],
 )
-def test_transforms_invert_and_carry_their_jacobian(options):
+def test_transforms_invert_and_carry_their_jacobian(options, monkeypatch):
     """The model's density is SciPy's prior × SciPy's likelihood × a numerical Jacobian."""
+    if (options := dict(options)).pop("as_if_many", False):
+        monkeypatch.setattr(coordinates, "_MANY_WAGES", 1)
     model = lz.BurdettMortensen(**options)
     built, priors = model.build(WAGES), model._problem(WAGES).priors
     points, logp = PointMap(built, built.free_RVs), built.compile_logp(mode="FAST_COMPILE")
