@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
+from copy import copy
 from functools import partial, reduce
 from threading import Lock
 from typing import Any
@@ -62,7 +63,8 @@ class Batched:
         graph = FunctionGraph(rows, total, clone=False)
         MergeOptimizer().rewrite(graph)
 
-        given = {x: x.data for x in graph.variables if isinstance(x, Constant)}
+        # Copies, since a later rewrite may make a constant read-only, which breaks views of it.
+        given = {x: copy(x.data) for x in graph.variables if isinstance(x, Constant)}
         self._inputs, self._output, self._known, nodes = rows, graph.outputs[0], given, []
         for node in graph.toposort():
             if given.keys() >= {*node.inputs}:

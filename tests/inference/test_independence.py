@@ -81,6 +81,15 @@ def test_a_seed_repeats_whatever_the_cores(skewed):
     assert not one.posterior.equals(other.posterior)
 
 
+def test_a_batch_outlives_pytensors_freezing_of_a_constant():
+    zero = pt.constant(np.float64(0))
+    with pm.Model() as model:
+        pm.Potential("flat", pt.second(pm.Normal("x", shape=2), zero).sum())
+    batched = Batched(model)
+    zero.data.setflags(write=False)
+    np.testing.assert_allclose(batched(np.zeros((3, 2))), -np.log(2 * np.pi))
+
+
 def test_a_batch_has_pymcs_densities_with_minus_infinity_where_parameters_are_illegal():
     with pm.Model() as model:
         sd, shares = pm.Normal("sd", 1), pm.Beta("shares", 2, 2, shape=(2, 2))
