@@ -17,6 +17,7 @@ from laborzoo.custom_ops.elementwise_op import ElementwiseOp
 from laborzoo.custom_ops.ghk import recursion as ghk
 from laborzoo.custom_ops.kernel_op import KernelOp
 from laborzoo.custom_ops.offers import ops as offer_ops
+from laborzoo.distributions.posting import LognormalMarketsOp
 from laborzoo.step_methods.ccp_search import cells
 
 for package in (lz.custom_ops, lz.models):
@@ -41,6 +42,7 @@ GOOD = {
     "SpellGradient": [[MARKET] * 2, [0, 0, 1], SPELLS, np.ones(3)],
     "WageGradient": [[MARKET] * 2, [0, 0, 1], SPELLS, np.ones(3)],
     "GhkWeight": [np.full((2, ghk.columns(2)[-1]), 0.5), [[0, 1, 2, 3], [3, 1, 0, 2]], [1, np.nan]],
+    "IfNeeded": [np.ones(3), True],
     "KnownSum": [np.ones(3), 3.0],
     "Lowest": [np.arange(9.0)[::-1], [0, 0, 0, 0, 0, 0, 0, 1, 1], np.zeros(2)],
     "CareerLikelihood": [
@@ -95,9 +97,9 @@ def test_no_kernel_reads_outside_an_array(kind):
 
 @pytest.mark.parametrize("kind", descendants(ElementwiseOp), ids=lambda kind: kind.__name__)
 def test_nor_does_any_elementwise_kernel(kind):
-    sign = -1 if kind is offer_ops.OfferQuantile else 1
+    first = {offer_ops.OfferQuantile: -0.5, LognormalMarketsOp: 0.9}.get(kind, 0.5)
     for family, length in itertools.product(range(3), (0, 3)):
-        [values, *_] = kind(family).apply(np.full(length, sign * 0.5), *[0.7] * (kind.nin - 1))
+        [values, *_] = kind(family).apply(np.full(length, first), *[0.7] * (kind.nin - 1))
         assert np.isfinite(values).sum() == length
         with pytest.raises(ValueError, match="broadcast"):
             kind(family).apply(np.ones(2), *[np.ones(3)] * (kind.nin - 1))
