@@ -30,7 +30,8 @@ def mixture():
 
 
 def careers():
-    return ONE_OCCUPATION, {"data": few_careers()}
+    """Some simulated panels are refused, because nobody in them stays at home."""
+    return ONE_OCCUPATION, {"data": few_careers(), "replications": 220}
 
 
 def register():
@@ -53,11 +54,12 @@ CASES = {
 @pytest.mark.parametrize(("name", "sampler"), CASES)
 def test_simulation_based_calibration(name, sampler, quietly, validated):
     model, design = CASES[name, sampler]()
-    options = {"random_seed": 1, "executor": "serial", "quiet": True, **SHORT, **design}
-    result = quietly(lz.calibrate, model, sampler, replications=200, **options)
+    options = {"random_seed": 1, "executor": "serial", "quiet": True, "replications": 200}
+    result = quietly(lz.calibrate, model, sampler, **options | SHORT | design)
     print(result)
     worst = result.table["excursion"].max()
     detail = f"SBC on {len(result.ranks)} data sets, {worst:.0%} of the band"
     validated(name, sampler, "joint", detail)
     assert result.passed
+    assert len(result.ranks) >= 200
     assert "log_likelihood" in result.table.index
