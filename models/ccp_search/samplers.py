@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from laborzoo.arguments import probability
 from laborzoo.errors import ConvergenceError, SamplerError
@@ -134,7 +135,8 @@ def by_gibbs(
             f"keep_latent would store more than {MAX_LATENT:,} types. Lower draws, or take "
             "type_probabilities from mle."
         )
-    with built:
+    # The start would differ in its last digits with BLAS's threads, and so would every draw.
+    with built, threadpool_limits(1):
         sweeper = make_sweeper(model, problem, target)
         step = GibbsStep(
             built.free_RVs, sweeper=sweeper, covered=built.basic_RVs, keep_latent=keep_latent

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_limits
 
 import laborzoo as lz
 from laborzoo.models.ccp_search.market import markets_of
 from laborzoo.models.ccp_search.priors import UNEMPLOYED
 from laborzoo.models.ccp_search.shares import shares_of
+from laborzoo.replications import ccp_search
 from laborzoo.results.check import Check
 from tests.checks import Z
 from tests.models.ccp_search import example
@@ -180,3 +182,12 @@ def test_a_weighted_fit_of_two_types_has_the_sandwichs_spread(fit, tmp_path):
     assert_allclose(table["sd"], expected["se"], rtol=0.2)
     found.save(tmp_path / "fit.nc")
     assert_allclose(lz.load(tmp_path / "fit.nc").checked.totals, found.checked.totals)
+
+
+@pytest.mark.slow
+def test_a_seed_repeats_whatever_the_threads_for_linear_algebra(fit):
+    data, summaries = ccp_search.MODEL.simulate(ccp_search.PARAMS, 2000, 1), []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            summaries.append(fit(ccp_search.MODEL, data, draws=10, tune=30, check=False).summary())
+    assert summaries[0].equals(summaries[1])
