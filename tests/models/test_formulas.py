@@ -273,7 +273,7 @@ def test_compression_that_is_too_coarse_gives_way(fit, monkeypatch):
     )
     params = {"log_productivity_sd": 0.3, "log_productivity_mean_effects": [0.1, 0.2]}
     data = model.simulate(params, 600, 1, covariates=people(600))
-    monkeypatch.setattr(compression, "_POINTS", (1, 16))
+    monkeypatch.setattr(compression, "_POINTS", (1, 1, 16))  # So small a model skips the first.
     result = fit(model, data, draws=50, tune=100, chains=1)
     assert result.idata.posterior.attrs["points"] == 16
     assert "a few weighted wages" in result.notes[-1]
